@@ -16,8 +16,8 @@ from benchmarks.harness import figure, seconds
 from termstruct.curves import CurveFit, fit_curve
 from termstruct.curves.parametric import PARAMETERS
 from termstruct.db import Store
-from termstruct.workflows.fit import fit_days
-from termstruct.workflows.ingest import ingest_curves
+from termstruct.steps.curves.fit import fit_days
+from termstruct.steps.load.ingest import ingest_curves
 
 DAYS = ("2010-06-24", "2011-06-23", "2012-06-21", "2013-06-20", "2014-06-19")
 

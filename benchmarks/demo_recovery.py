@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import exprel
 
 import termstruct as ts
-from termstruct.workflows.demo.truth import Truth, holdings
+from termstruct.demo.truth import Truth, holdings
 
 SEEDS = 60
 

@@ -19,8 +19,8 @@ from benchmarks import curve_data
 from benchmarks.harness import SHARED, figure, seconds
 from termstruct.estimation.panel.defaults import PRICING_TENORS, sound_tenors, without_spikes
 from termstruct.models.gaussian.acm import YEARS as MONTHS
-from termstruct.workflows.ingest import ingest_curves
-from termstruct.workflows.panel import estimate_stored_panel
+from termstruct.steps.estimates.panel import estimate_stored_panel
+from termstruct.steps.load.ingest import ingest_curves
 
 DATA = SHARED / "data"
 YEARS = np.array(PRICING_TENORS)

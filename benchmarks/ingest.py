@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, figure, seconds
 from termstruct.db import Store
-from termstruct.workflows.ingest import ingest_bonds
+from termstruct.steps.load.ingest import ingest_bonds
 
 FILES = sorted((SHARED / "data" / "bonds").glob("us-treasury-*.csv.gz"))
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, figure
 from termstruct import Store, read_quotes
-from termstruct.workflows.book import marked_books
-from termstruct.workflows.fit import fit_days
+from termstruct.steps.book.book import marked_books
+from termstruct.steps.curves.fit import fit_days
 
 BONDS = SHARED / "data" / "bonds"
 FOLDS = 5

@@ -18,7 +18,7 @@ from termstruct.risk.backtest import BacktestPlan, book_backtest
 from termstruct.risk.exposure import window_estimate
 from termstruct.risk.moves import TENORS, curve_moves
 from termstruct.risk.value_at_risk import RiskSettings
-from termstruct.workflows.history import curve_history
+from termstruct.steps.history import curve_history
 
 BOOKS = {
     "long 10": {10: 1},

@@ -1,3 +1,5 @@
+from . import steps
+from .codes import Code, Severity
 from .curves import (
     ConsistentSvensson,
     Curve,
@@ -12,6 +14,7 @@ from .curves import (
 from .curves.breakeven import breakeven
 from .curves.market_data import MarketData
 from .db import Store
+from .demo.market import simulate_market
 from .errors import (
     ConvergenceWarning,
     DataWarning,
@@ -23,6 +26,7 @@ from .errors import (
     TermstructError,
     TermstructWarning,
     UnsupportedError,
+    UsageError,
 )
 from .estimation import Estimate, Estimator, Fit, compare, estimate
 from .estimation.bootstrap.grid import kappa_interval
@@ -51,6 +55,7 @@ from .instruments import (
     OvernightIndexSwap,
     Swaption,
 )
+from .job.run import run_job
 from .markets import Convention, add_markets, convention
 from .models import (
     AFNS,
@@ -79,6 +84,7 @@ from .models import (
     parameter,
     simulate,
 )
+from .notices import Notice
 from .pricing import Valuation, value
 from .pricing.claims import Claim
 from .pricing.embedded import option_adjusted
@@ -95,9 +101,7 @@ from .risk.components import curve_components
 from .risk.horizon import horizon_risk
 from .risk.replay import replay
 from .risk.value_at_risk import value_at_risk
-from .workflows.demo.market import simulate_market
-from .workflows.job.run import run_job
-from .workflows.report import write_report
+from .steps.report.write import write_report
 
 __version__: str
 __all__ = [
@@ -115,6 +119,7 @@ __all__ = [
     "CIRPlusPlus",
     "Cashflows",
     "Claim",
+    "Code",
     "ConsistentSvensson",
     "Convention",
     "ConvergenceWarning",
@@ -144,8 +149,10 @@ __all__ = [
     "Merton",
     "Model",
     "NelsonSiegel",
+    "Notice",
     "OvernightIndexSwap",
     "PiecewiseHullWhite",
+    "Severity",
     "Shifted",
     "StateSpace",
     "Store",
@@ -156,6 +163,7 @@ __all__ = [
     "TermstructError",
     "TermstructWarning",
     "UnsupportedError",
+    "UsageError",
     "Valuation",
     "Vasicek",
     "VasicekSvensson",
@@ -198,6 +206,7 @@ __all__ = [
     "run_job",
     "simulate",
     "simulate_market",
+    "steps",
     "study",
     "swaption_price",
     "term_premium",

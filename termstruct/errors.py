@@ -2,46 +2,93 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any, ClassVar
+
+from termstruct.codes import Code, Severity
+from termstruct.notices import Notice, Part
 
 
 class TermstructError(Exception):
-    """A failure whose message is meant for the user: what, where, and what to try."""
+    """A failure whose message is meant for the user: what, where, and what to try.
+
+    Attributes
+    ----------
+    notice : Notice
+        The message, with its code, its facts and any remedy as options.
+    """
+
+    usual_code: ClassVar[Code] = Code.FAILURE
+    notice: Notice
+
+    def __init__(self, /, *parts: Part, code: Code | None = None, **facts: Any) -> None:
+        """The parts and facts of a notice. An error or notice among them passes on its own."""
+        inner = [part.notice if isinstance(part, TermstructError) else part for part in parts]
+        errors = [n for n in inner if isinstance(n, Notice) and n.severity is Severity.ERROR]
+        if code is None and errors:
+            code, facts = errors[0].code, errors[0].facts | facts
+        words = (part if isinstance(part, Part) else str(part) for part in parts)
+        self.notice = Notice(code or self.usual_code, *words, severity=Severity.ERROR, **facts)
+        super().__init__(self.notice)
 
 
 class InputError(TermstructError, ValueError):
     """A file, value or option is wrong or ambiguous."""
 
+    usual_code = Code.BAD_INPUT
+
+
+class UsageError(InputError):
+    """An option is unknown, out of bounds, or at odds with another. A command exits with 2."""
+
+    usual_code = Code.USAGE
+
 
 class UnsupportedError(InputError):
     """Two valid things, such as a model and a method, cannot work together."""
+
+    usual_code = Code.UNSUPPORTED
 
 
 class FitError(TermstructError):
     """A fit or a solver has no answer to give."""
 
+    usual_code = Code.NO_SOLUTION
+
 
 class StoreError(TermstructError):
     """The store cannot be opened or written, or lacks what was asked for."""
+
+    usual_code = Code.STORE
 
 
 class DownloadError(TermstructError):
     """A publisher's service did not give usable data."""
 
+    usual_code = Code.DOWNLOAD
+
 
 class TermstructWarning(UserWarning):
     """A result was produced, but needs care."""
+
+    usual_code: ClassVar[Code] = Code.CAUTION
 
 
 class ConvergenceWarning(TermstructWarning):
     """A fit did not converge, or ended on a bound."""
 
+    usual_code = Code.NOT_CONVERGED
+
 
 class DataWarning(TermstructWarning):
     """The input looks suspect, or part of it was left out."""
 
+    usual_code = Code.SUSPECT_DATA
+
 
 class ExtrapolationWarning(TermstructWarning):
     """A tenor lies outside the maturities that a curve was fitted to."""
+
+    usual_code = Code.EXTRAPOLATED
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -11,11 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from termstruct.notices import Notice, worded
+
 
 def plain(value: object) -> Any:
-    """Dictionaries, lists, text and finite numbers; dates become ISO text, and NaN ``None``."""
+    """Dictionaries, lists, text and finite numbers; dates become ISO text, and NaN ``None``.
+
+    A notice becomes its text in the command line's terms, whoever asked for the data.
+    """
     if value is None or isinstance(value, str):
-        return value
+        return worded(value) if isinstance(value, Notice) else value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if value is pd.NaT or value is pd.NA:

@@ -72,7 +72,7 @@ def command(
     import pandas as pd
 
     from termstruct.risk.backtest_result import backtest_record
-    from termstruct.workflows.backtest import stored_backtest
+    from termstruct.steps.book.backtest import stored_backtest
 
     start, end = options.days(None, start, end)
     named = inputs["model"] and not inputs["params"]

@@ -60,7 +60,7 @@ def command(
     """
     first, last = opt.days(date, start, end)
 
-    from termstruct.workflows.breakeven import breakeven_labels, breakeven_table
+    from termstruct.steps.curves.breakeven import breakeven_labels, breakeven_table
 
     store = opt.open_store()
     market, label = breakeven_labels(store, market, label, real_label)

@@ -54,7 +54,7 @@ def command(plot: Path | None, output_format: str, **given: Any) -> None:
     Example:
       termstruct calibrate --model g2 --expiries 1Y,2Y,5Y,10Y --tenors 2Y,5Y,10Y
     """
-    from termstruct.workflows.calibrate import calibrate_stored
+    from termstruct.steps.estimates.calibrate import calibrate_stored
 
     estimate = calibrate_stored(options.open_store(), **given)
     quotes = estimate.tables["quotes"].reset_index()

@@ -53,7 +53,7 @@ def command(
     if click.get_current_context().get_parameter_source("shift") is ParameterSource.DEFAULT:
         settings["shift"] = None
 
-    from termstruct.workflows.estimate import compare_series
+    from termstruct.steps.estimates.estimate import compare_series
 
     store = options.open_store()
     with progress("Fits") as report:

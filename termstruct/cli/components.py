@@ -35,7 +35,7 @@ def command(
       termstruct diagnose components portfolio.csv --plot components.png
     """
     from termstruct.plain import plain
-    from termstruct.workflows.risk import stored_components
+    from termstruct.steps.book.risk import stored_components
 
     found = stored_components(options.open_store(), file, **settings, **inputs)
     loadings = found.loadings.set_index("tenor")

@@ -83,7 +83,7 @@ def command(
     if changes and plot is None:
         raise click.UsageError("--changes says what to draw: give --plot FILE too.")
 
-    from termstruct.workflows.curve import curve_table
+    from termstruct.steps.curves.curve import curve_table
 
     store = opt.open_store()
     market, label = store.curves.locate(market, label)

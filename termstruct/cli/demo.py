@@ -14,7 +14,7 @@ from termstruct.report.columns import Column, fixed
 from termstruct.tenors import tenor_label
 
 if TYPE_CHECKING:
-    from termstruct.workflows.demo.recovery import Recovery
+    from termstruct.demo.recovery import Recovery
 
 _FIGURES = (
     Column("name", "figure"),
@@ -48,7 +48,7 @@ def command(out: Path, seed: int) -> None:
       termstruct demo --out demo
     """
     note("Simulating three years of an Italian market. None of these prices is real.")
-    from termstruct.workflows.demo.run import run_demo
+    from termstruct.demo.run import run_demo
 
     summary, recovery, db = run_demo(out, db=options.named_db(), watch=progress, seed=seed)
     print_summary(summary, "table")

@@ -43,7 +43,7 @@ _one_day = opt.several(opt.market, opt.label, opt.date, opt.output_format)
 
 
 def _fit(where: dict[str, Any]) -> "CurveFit":
-    from termstruct.workflows.curve import day_fit
+    from termstruct.steps.curves.curve import day_fit
 
     return day_fit(opt.open_store(), **where)
 
@@ -113,7 +113,7 @@ def rich_cheap(output_format: str, count: int, against: str, window: int, **wher
     Example:
       termstruct diagnose rich-cheap --count 10 --against history
     """
-    from termstruct.workflows.curve import day_fit, rich_cheap_table, sector_misfit
+    from termstruct.steps.curves.curve import day_fit, rich_cheap_table, sector_misfit
 
     store = opt.open_store()
     market, label = store.curves.locate(where["market"], where["label"])
@@ -182,7 +182,7 @@ def gap(
     """
     first, last = opt.days(date, start, end)
 
-    from termstruct.workflows.curve import curve_gap
+    from termstruct.steps.curves.curve import curve_gap
 
     store = opt.open_store()
     market, label = store.curves.locate(market, label)

@@ -88,7 +88,7 @@ def command(
     settings = estimation_options.settings(given)
 
     from termstruct.estimation.series.kappa_bias import combined_warnings, own_warnings
-    from termstruct.workflows.estimate import beside_curves, estimate_series
+    from termstruct.steps.estimates.estimate import beside_curves, estimate_series
 
     store = options.open_store()
     with progress("Draws") as report:

@@ -42,7 +42,7 @@ def command(
       termstruct explain portfolio.csv --mark quotes --from 2024-11-29 --to 2024-12-31
     """
     from termstruct.plain import plain
-    from termstruct.workflows.explain import stored_explanation
+    from termstruct.steps.book.explain import stored_explanation
 
     if (day := inputs.pop("date")) and end:
         raise click.UsageError("Give --date or --to, not both.")

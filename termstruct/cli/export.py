@@ -52,8 +52,8 @@ def command(
     Example:
       termstruct export curves --market it --from 2024-01-01 --out curves.csv
     """
-    from termstruct.workflows.export import stored_records
-    from termstruct.workflows.files import table_format
+    from termstruct.report.files import table_format
+    from termstruct.steps.store.export import stored_records
 
     start, end = options.days(date, start, end)
     if out and output_format == "table":

@@ -82,7 +82,7 @@ def command(
     Example:
       termstruct fetch fred --series DTB3 --from 2020-01-01
     """
-    from termstruct.workflows.fetch import fetch
+    from termstruct.steps.load.fetch import fetch
 
     start, end = options.days(None, start, end)
     store = options.open_store(create=True)

@@ -131,9 +131,9 @@ def command(
     if label is None:
         label = names.REAL_LABEL if given["real"] else names.DEFAULT_LABEL
 
-    from termstruct.workflows.curve import day_fit
-    from termstruct.workflows.fit import fit_days, input_market
-    from termstruct.workflows.fit_settings import asked_settings, label_settings
+    from termstruct.steps.curves.curve import day_fit
+    from termstruct.steps.curves.fit import fit_days, input_market
+    from termstruct.steps.curves.fit_settings import asked_settings, label_settings
 
     store = opt.open_store()
     market = input_market(store, market)

@@ -5,18 +5,61 @@ import gc
 import io
 import sys
 import warnings
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
-from termstruct import __version__
-from termstruct.cli import COMMANDS
-from termstruct.cli.output import note, warn
-from termstruct.errors import TermstructError, TermstructWarning, suggestion
+from termstruct import __version__, steps
+from termstruct.cli.commands import command_of, help_text
+from termstruct.cli.output import note, reporting, warn
+from termstruct.errors import TermstructWarning, suggestion
+from termstruct.notices import as_notice, class_name
 from termstruct.text import printable
+
+COMMANDS = ("demo", *dict.fromkeys(each.split()[0] for each in steps.COMMANDS), "run")
+_GROUPS = {
+    "ingest": """Load files of bond quotes, rates, curves, price indices or volatilities.
+
+CSV, TSV, gzip, xlsx, xls and ods files are read as they are. What was decided about each goes to
+standard error. Loading a file twice changes nothing.
+
+Example:
+  termstruct ingest bonds prices.csv --market it --dry-run""",
+    "diagnose": """Show how well a curve fits, and where it does not.
+
+A positive error is a cheap bond.
+
+Example:
+  termstruct diagnose buckets
+  termstruct diagnose gap fed --market us""",
+}
+
+
+def _command(name: str) -> click.Command:
+    """A step's command, or a group of them, which may also be a step itself."""
+    old = None
+    with suppress(ImportError):
+        old = import_module(f"termstruct.cli.{name.replace('-', '_')}").command
+    own = {}
+    for each in steps.COMMANDS:
+        with suppress(ImportError, AttributeError):
+            if each.split()[0] == name:
+                own[each] = getattr(steps, class_name(each))
+    if not own:
+        return old or click.Command(name)
+    if list(own) == [name]:
+        return command_of(own[name])
+    inner = [command_of(kind) for each, kind in own.items() if each != name]
+    inner = [*getattr(old, "commands", {}).values(), *inner]
+    if name in own:
+        return command_of(
+            own[name], partial(click.Group, commands=inner, invoke_without_command=True)
+        )
+    return click.Group(name, inner, help=help_text(_GROUPS[name]))
 
 
 class _Commands(click.Group):
@@ -28,9 +71,7 @@ class _Commands(click.Group):
             if ctx.resilient_parsing:
                 return None
             ctx.fail(f"No such command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
-        module = import_module(f"termstruct.cli.{cmd_name.replace('-', '_')}")
-        command: click.Command = module.command
-        return command
+        return _command(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         _collect_less_often()
@@ -39,11 +80,10 @@ class _Commands(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", TermstructWarning)
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: warn(as_notice(message))
             try:
-                return super().invoke(ctx)
-            except TermstructError as error:
-                raise _failure(str(error)) from None
+                with reporting(ctx):
+                    return super().invoke(ctx)
             except click.NoSuchOption as error:
                 if error.option_name == "--db":
                     ctx.fail("--db goes before the command: termstruct --db PATH COMMAND.")

@@ -8,7 +8,7 @@ from click.core import ParameterSource
 
 from termstruct import names
 from termstruct.cli import options
-from termstruct.workflows.typed_command import TypedCommand
+from termstruct.steps.book.typed_command import TypedCommand
 
 MODEL_INPUTS = ("estimate", "measure", "model", "params", "typed")
 """The arguments that ``model_options`` adds, which ``choose_model`` takes by these names."""

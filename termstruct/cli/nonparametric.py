@@ -85,7 +85,7 @@ def command(
     if model is None and (method or shift):
         raise click.UsageError("--method and --shift describe a model. Give --model too.")
     from termstruct.estimation.series.nonparametric.fit import nonparametric
-    from termstruct.workflows.nonparametric import series_to_smooth
+    from termstruct.steps.estimates.nonparametric import series_to_smooth
 
     store = options.open_store()
     data = series_to_smooth(

@@ -83,7 +83,7 @@ def command(
             "An option needs a model. Give --estimate ID (status lists them), --measure history, "
             "or --model with its --param values."
         )
-    from termstruct.workflows.option import price_options
+    from termstruct.steps.book.option import price_options
 
     priced = price_options(
         options.open_store(),

@@ -1,22 +1,106 @@
 """Printing: results to standard output; progress, notes and warnings to standard error."""
 
 import os
+import shlex
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from termstruct.errors import TermstructError, UsageError
+from termstruct.notices import FLAGS, FlagVoice, Notice, Voice, worded
 from termstruct.report.columns import Column
 from termstruct.text import printable
 
 if TYPE_CHECKING:
     from termstruct.report.records import Cells, Records
+    from termstruct.steps.request import Request
+    from termstruct.steps.result import StepResult
 
 _LOG_EVERY_SECONDS = 5.0
+
+
+class TypedVoice(FlagVoice):
+    """The command line's terms, with advice as whole commands on the store that was named."""
+
+    def __init__(
+        self, ctx: click.Context, kind: "type[Request] | None", given: Mapping[str, Any]
+    ) -> None:
+        db = named_db(ctx)
+        super().__init__(["termstruct", *(["--db", str(db)] if db else [])])
+        self.kind, self.given = kind, given
+
+    def again(self, options: Mapping[str, Any]) -> str:
+        if self.kind is None:
+            return super().again(options)
+        words = [*self.program, *self.kind.command.split()]
+        flags = []
+        for name, value in {**self.given, **options}.items():
+            for each in value if isinstance(value, tuple) else [value] * (value is not None):
+                if self.kind.options[name].positional:
+                    words.append(each)
+                else:
+                    flags.append(self.option(name, each))
+        return f"run `{' '.join([shlex.join(words), *flags])}`"
+
+
+def named_db(ctx: click.Context) -> Path | None:
+    """The store, only if ``--db`` itself was given."""
+    root = ctx.find_root()
+    given = root.get_parameter_source("db") is click.core.ParameterSource.COMMANDLINE
+    return root.obj if given else None
+
+
+@contextmanager
+def reporting(
+    ctx: click.Context,
+    kind: "type[Request] | None" = None,
+    given: Mapping[str, Any] | None = None,
+) -> Iterator[TypedVoice]:
+    """Turn an error of ours into one message in the user's terms, with its exit status."""
+    voice = TypedVoice(ctx, kind, given or {})
+    try:
+        yield voice
+    except TermstructError as error:
+        text = "\n".join(map(printable, worded(error, voice).split("\n")))
+        if isinstance(error, UsageError):
+            raise click.UsageError(text, ctx) from None
+        raise click.ClickException(text) from None
+
+
+def show(result: "StepResult", output_format: str, voice: Voice = FLAGS) -> None:
+    """Print a result: as JSON or CSV with every field in decimals, or as its tables."""
+    from termstruct.plain import to_json
+    from termstruct.report.content import Text
+    from termstruct.report.records import to_csv
+    from termstruct.report.terminal import lines
+
+    if output_format == "table":
+        blocks = list(result._blocks())
+        asides = [each for each in blocks if isinstance(each, Text) and each.style == "aside"]
+        if shown := list(lines((each for each in blocks if each not in asides), voice)):
+            _echo("\n".join(shown))
+        remarks: Iterable[str] = (each.text for each in asides)
+    else:
+        is_json = output_format == "json"
+        _echo(
+            to_json(result._records(), indent=2) if is_json else to_csv(result._rows()), nl=is_json
+        )
+        remarks = result._caption()
+    for text in remarks:
+        note(worded(text, voice))
+
+
+def tell(notices: Iterable[Notice], voice: Voice = FLAGS) -> None:
+    """Print notices to standard error."""
+    from termstruct.steps.result import labelled
+
+    for notice in notices:
+        note(labelled(notice, worded(notice, voice)))
 
 
 def emit(
@@ -72,11 +156,11 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     """Tell the user something that is not the result."""
-    _echo(printable(text), err=True)
+    _echo(printable(worded(text)), err=True)
 
 
 def warn(text: str) -> None:
-    note(f"Warning: {text}")
+    note(f"Warning: {worded(text)}")
 
 
 def save_table(
@@ -89,7 +173,7 @@ def save_table(
 ) -> None:
     """Write a table to the file that ``--out`` names, if any: CSV, or JSON or xlsx by its name."""
     if path is not None:
-        from termstruct.workflows.files import write_table
+        from termstruct.report.files import write_table
 
         store = click.get_current_context().find_root().obj.expanduser()
         write_table(path, result, name=name, columns=columns, file_format=file_format, spare=store)

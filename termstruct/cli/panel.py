@@ -15,7 +15,7 @@ from termstruct.report.columns import Column, basis_points, fixed, percent
 if TYPE_CHECKING:
     import pandas as pd
 
-    from termstruct.workflows.panel import PanelEstimated
+    from termstruct.steps.estimates.panel import PanelEstimated
 
 _SHORT_RATE_MODELS = ("vasicek", "cir")
 _MOST_PARAMETERS = 60
@@ -118,7 +118,7 @@ def command(
     _check_usage(forecast, table, given)
     options.days(None, given["start"], given["end"])
 
-    from termstruct.workflows.panel import estimate_stored_panel
+    from termstruct.steps.estimates.panel import estimate_stored_panel
 
     with progress("Draws") as report:
         done = estimate_stored_panel(options.open_store(), progress=report, **given)

@@ -138,7 +138,7 @@ def command(
       termstruct price portfolio.csv --shift-bp twist:2Y=-10,10Y=20 --totals
     """
     from termstruct.pricing.shifts import KEY_TENORS, SCENARIOS
-    from termstruct.workflows.price import price_book
+    from termstruct.steps.book.price import price_book
 
     if len(dict(shifts)) < len(shifts):
         raise click.UsageError("Two scenarios have the same name.")

@@ -39,7 +39,7 @@ def command(out: Path, **settings: Any) -> None:
       termstruct report --market it --out report.html
       termstruct report --date 2024-12-31 --out day.xlsx
     """
-    from termstruct.workflows.report import write_report
+    from termstruct.steps.report.write import write_report
 
     for alert in write_report(options.open_store(), out, **settings):
         warn(alert)

@@ -104,7 +104,7 @@ def command(
         inputs["estimate"] or inputs["model"] or inputs["measure"] == "history"
     ):
         raise click.UsageError("--method model needs --estimate ID, which 'panel' makes.")
-    from termstruct.workflows import risk
+    from termstruct.steps.book import risk
 
     store, method = options.open_store(), method or risk_options.default_method(inputs)
     inputs |= {name: settings.pop(name) for name in ("history", "mark")}
@@ -183,7 +183,7 @@ def _show_replays(
 ) -> None:
     import pandas as pd
 
-    from termstruct.workflows.risk import replay_record
+    from termstruct.steps.book.risk import replay_record
 
     records = []
     for stored in results:

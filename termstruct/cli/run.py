@@ -12,7 +12,7 @@ from termstruct.cli.output import emit, note, progress, say, warn
 from termstruct.report.columns import Column
 
 if TYPE_CHECKING:
-    from termstruct.workflows.job.summary import JobSummary
+    from termstruct.job.summary import JobSummary
 
 _SHOWN_REVISIONS = 1000
 _REVISIONS = (
@@ -39,8 +39,8 @@ def command(job: Path, check: bool, jobs: int, scheduler: str | None, output_for
     Example:
       termstruct run daily.toml
     """
-    from termstruct.workflows.job.run import run_job
-    from termstruct.workflows.job.spec import read_job
+    from termstruct.job.run import run_job
+    from termstruct.job.spec import read_job
 
     if check:
         read_job(job, options.named_db())

@@ -32,7 +32,7 @@ def command(
     Example:
       termstruct short-rate --market it --tenor 3M
     """
-    from termstruct.workflows.short_rate import derive_short_rate
+    from termstruct.steps.curves.short_rate import derive_short_rate
 
     store = opt.open_store()
     rates = derive_short_rate(store, market=market, label=label, tenor=tenor, series=series)

@@ -17,7 +17,7 @@ from termstruct.cli.simulation_options import (
 )
 from termstruct.errors import UnsupportedError
 from termstruct.report.columns import fixed, percent
-from termstruct.workflows.typed_rates import check_unit
+from termstruct.steps.estimates.typed_rates import check_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,7 +113,7 @@ def command(
         settings |= {"dt": 1 / 252} if settings["dt"] is None else {}
         simulation = simulate(given_model(model, params, shift), **settings)
     elif estimate_id is not None:
-        from termstruct.workflows.inputs import revised_inputs
+        from termstruct.steps.estimates.inputs import revised_inputs
 
         store = options.open_store()
         estimate = store.estimates.load(estimate_id)
@@ -134,7 +134,7 @@ def _deliver(
     import numpy as np
 
     from termstruct.plain import to_json
-    from termstruct.workflows.files import write_whole
+    from termstruct.report.files import write_whole
 
     if out is None and output_format == "table":
         many = len(simulation.values) > _TABLE_PATHS

@@ -6,7 +6,7 @@ import click
 
 from termstruct.cli import options
 from termstruct.errors import InputError
-from termstruct.workflows.typed_rates import check_unit as check_unit
+from termstruct.steps.estimates.typed_rates import check_unit as check_unit
 
 if TYPE_CHECKING:
     from termstruct.models import Model
@@ -33,7 +33,7 @@ parameters = options.several(
 
 def given_model(name: str, pairs: tuple[tuple[str, float], ...], shift: float | None) -> "Model":
     """The model that ``--param`` and ``--shift`` describe, in the terms ``estimate`` prints."""
-    from termstruct.workflows.given_model import short_rate_model
+    from termstruct.steps.estimates.given_model import short_rate_model
 
     params = dict(pairs)
     if len(params) < len(pairs):

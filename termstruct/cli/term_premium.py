@@ -52,7 +52,7 @@ def command(
       termstruct term-premium --tenors 2Y,10Y --plot premium.png
     """
     start, end = options.days(date, start, end)
-    from termstruct.workflows.panel import stored_term_premium
+    from termstruct.steps.estimates.panel import stored_term_premium
 
     store = options.open_store()
     result = stored_term_premium(store, estimate_id, tenors=tenors, start=start, end=end)

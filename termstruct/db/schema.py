@@ -13,7 +13,7 @@ from termstruct.errors import StoreError
 if TYPE_CHECKING:
     from alembic.config import Config
 
-HEAD = "0002"
+HEAD = "0003"
 """The newest migration. Stated here so that opening a current store need not import Alembic."""
 
 VERSION_TABLE = "termstruct_version"

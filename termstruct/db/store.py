@@ -1,7 +1,7 @@
 """The store: one SQLite file that holds every input and result."""
 
 import os
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -16,7 +16,9 @@ from termstruct.db.markets import Markets
 from termstruct.db.published import Published
 from termstruct.db.quotes import Quotes
 from termstruct.db.rates import Rates
+from termstruct.db.reads import Reads
 from termstruct.db.runs import Runs
+from termstruct.db.settings import Settings
 from termstruct.db.sources import Sources
 from termstruct.db.volatilities import Volatilities
 from termstruct.errors import InputError, StoreError, choose
@@ -78,6 +80,7 @@ class Store:
         self.runs = Runs(self.db)
         self.sources = Sources(self.db)
         self.job_steps = JobSteps(self.db)
+        self.settings = Settings(self.db)
         self.layouts = Layouts(self.db)
         self.instruments = Instruments(self.db)
         self.quotes = Quotes(self.db)
@@ -160,6 +163,10 @@ class Store:
         ...     quotes = store.quotes.load("it", day.date, day.date)
         """
         return self.db.transaction(write=False)
+
+    def reading(self) -> AbstractContextManager[Reads]:
+        """A block whose reads are recorded."""
+        return nullcontext(Reads())
 
     def close(self) -> None:
         """Close the file. Leaving a ``with`` block does this.

@@ -15,10 +15,13 @@ GREY = "#8A8F98"
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. A ``gap`` says what the store lacks, and how to make it."""
+    """A paragraph. A ``gap`` says what the store lacks, and how to make it.
+
+    An ``aside`` is about the display, such as that rows are cut, and goes to standard error.
+    """
 
     text: str
-    style: Literal["plain", "heading", "warning", "alert", "gap"] = "plain"
+    style: Literal["plain", "heading", "warning", "alert", "gap", "aside"] = "plain"
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from termstruct.curves import Svensson, fit_curve
 from termstruct.db import Store
 from termstruct.markets import convention
 from termstruct.names import CURVE_METHODS
-from termstruct.workflows import fit as workflow
-from termstruct.workflows.fit import fit_days
+from termstruct.steps.curves import fit as workflow
+from termstruct.steps.curves.fit import fit_days
 
 TRUTH = Svensson(0.04, -0.02, -0.015, 0.025, 1.4, 8.0)
 DAYS = ["2024-03-12", "2024-03-13", "2024-03-14"]

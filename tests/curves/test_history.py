@@ -13,7 +13,7 @@ from termstruct.db import Store
 from termstruct.errors import FitError, TermstructWarning
 from termstruct.instruments import cashflows
 from termstruct.markets import convention
-from termstruct.workflows.alerts import Limits, day_alerts
+from termstruct.steps.curves.alerts import Limits, day_alerts
 
 NOMINAL = Svensson(0.04, -0.02, -0.015, 0.025, 1.4, 8.0)
 REAL = Svensson(0.015, -0.02, -0.01, 0.005, 2.0, 8.0)

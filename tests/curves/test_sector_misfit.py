@@ -3,7 +3,7 @@
 import numpy as np
 
 import termstruct as ts
-from termstruct.workflows.curve import sector_misfit
+from termstruct.steps.curves.curve import sector_misfit
 
 YEARS = np.arange(1, 30, 0.25)
 SMOOTH = 0.04 - 0.01 * np.exp(-YEARS / 3)

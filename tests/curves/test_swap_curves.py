@@ -8,8 +8,8 @@ from termstruct.curves import fit_swaps
 from termstruct.db import Store
 from termstruct.errors import InputError
 from termstruct.names import INTERPOLATIONS
+from termstruct.steps.curves.published import make_curves
 from termstruct.tenors import tenor_years
-from termstruct.workflows.published import make_curves
 
 TENORS = ["1W", "1M", "6M", "1Y", "18M", "2Y", "3Y", "5Y", "7Y", "10Y", "20Y", "30Y"]
 YEARS = np.array([tenor_years(tenor) for tenor in TENORS])

@@ -8,7 +8,7 @@ from termstruct.db import Store
 from termstruct.errors import StoreError
 from termstruct.estimation import estimate
 from termstruct.models import CIR, VasicekSvensson, simulate
-from termstruct.workflows.estimate import estimate_series
+from termstruct.steps.estimates.estimate import estimate_series
 
 DATES = pd.date_range("1990-01-01", periods=301, freq="MS")
 MODEL = CIR(theta=0.04, kappa=0.5, sigma=0.08)

@@ -8,7 +8,7 @@ import pytest
 from termstruct.db import Store
 from termstruct.errors import InputError
 from termstruct.ingest import Source, read_curves, read_portfolio, read_quotes, read_rates
-from termstruct.workflows.ingest import ingest_bonds, ingest_rates
+from termstruct.steps.load.ingest import ingest_bonds, ingest_rates
 from tests.ingest.forms import simulated, source
 
 PLAIN = "date,id,coupon,maturity,price"

@@ -3,7 +3,7 @@ import io
 import pandas as pd
 import pytest
 
-from termstruct.workflows.demo.market import simulate_market
+from termstruct.demo.market import simulate_market
 
 JOB = """
 market = "it"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from termstruct.workflows.job.context import as_keys
+from termstruct.job.context import as_keys
 
 JOB = """
 market = "it"
@@ -140,7 +140,7 @@ def test_curves_that_a_killed_run_left_unmade_are_made_and_follow_a_new_method(
     )
     chain.write_text('market = "it"\n[[source]]\ncurves = "table.csv"\nlabel = "table"\n')
     with monkeypatch.context() as patch:
-        patch.setattr("termstruct.workflows.published.fit_days", killed)
+        patch.setattr("termstruct.steps.curves.published.fit_days", killed)
         cli("run", chain, status=1)
     for keys in (
         "",

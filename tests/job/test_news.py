@@ -18,7 +18,7 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule
 import termstruct as ts
 from termstruct.db import withdrawal
 from termstruct.db.connection import Database
-from termstruct.workflows.ingest import ingest_bonds
+from termstruct.steps.load.ingest import ingest_bonds
 
 JOB = 'market = "it"\ndb = "s.db"\n[[source]]\nbonds = "prices/*.csv"\nprice_type = "clean"\n'
 BONDS = {"A": "3.5,2030-03-01", "B": "4.25,2035-09-01"}
@@ -60,7 +60,7 @@ class Desk:
             os.utime(self.path(name), (next(self.clock),) * 2)
 
     def run(self):
-        with mock.patch("termstruct.workflows.job.run._compute"):  # two bonds make no curve
+        with mock.patch("termstruct.job.run._compute"):  # two bonds make no curve
             summary = ts.run_job(self.folder / "job.toml")
         assert not any(step.troubled for step in summary.steps), summary.steps
         return summary

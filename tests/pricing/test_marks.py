@@ -13,7 +13,7 @@ from termstruct.markets import convention
 from termstruct.models import HullWhite
 from termstruct.pricing import value
 from termstruct.pricing.measure import risk_neutral
-from termstruct.workflows.book import marked_books
+from termstruct.steps.book.book import marked_books
 
 EARLIER, TODAY = dt.date(2025, 6, 26), dt.date(2025, 6, 30)
 YEARS = range(2027, 2041)

@@ -9,7 +9,7 @@ from termstruct.models import simulate
 from termstruct.pricing.european import european_option
 from termstruct.pricing.measure import fit_to_curve
 from termstruct.risk.horizon import horizon_risk
-from termstruct.workflows.estimate import estimate_series
+from termstruct.steps.estimates.estimate import estimate_series
 from tests.pricing.markets import CIR, RISING
 
 BOOK = """id,coupon,maturity,notional,call_date

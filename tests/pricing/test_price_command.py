@@ -9,7 +9,7 @@ from termstruct.db import Store
 from termstruct.ingest import read_portfolio
 from termstruct.instruments import Bond
 from termstruct.pricing import value
-from termstruct.workflows.price import price_book
+from termstruct.steps.book.price import price_book
 
 CURVE = NelsonSiegel(0.04, -0.02, 0.01, 2, settlement="2025-07-02")
 FIXED = ["id", "settlement", "clean", "dirty", "accrued", "yield", "modified_duration"]

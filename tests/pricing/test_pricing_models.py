@@ -12,7 +12,7 @@ from scipy.special import exprel
 
 import termstruct as ts
 from termstruct.cli.main import main
-from termstruct.workflows.estimate import estimate_series
+from termstruct.steps.estimates.estimate import estimate_series
 
 DATES = pd.date_range("2022-01-07", periods=150, freq="7D")
 LEVELS = 0.04 + np.random.default_rng(1).normal(0, 0.009 / 52**0.5, len(DATES)).cumsum()

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import termstruct as ts
+from termstruct.demo import law
+from termstruct.demo.bonds import SPREAD_BP
+from termstruct.demo.truth import Truth, holdings
 from termstruct.risk.value_at_risk import ValueAtRisk
-from termstruct.workflows.demo import law
-from termstruct.workflows.demo.bonds import SPREAD_BP
-from termstruct.workflows.demo.truth import Truth, holdings
 
 
 @pytest.fixture(scope="module")

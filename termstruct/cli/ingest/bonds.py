@@ -62,6 +62,6 @@ def command(**given: Any) -> None:
       termstruct ingest bonds prices.csv --market it
       termstruct ingest bonds gilts.csv --include linkers --terms linker-terms.csv
     """
-    from termstruct.workflows.ingest import ingest_bonds
+    from termstruct.steps.load.ingest import ingest_bonds
 
     common.load(ingest_bonds, **given)

@@ -15,7 +15,7 @@ from termstruct.report.columns import Column, fixed, percent
 
 if TYPE_CHECKING:
     from termstruct.db import Store
-    from termstruct.workflows.load import IngestOutcome, Opener
+    from termstruct.steps.load.load import IngestOutcome, Opener
 
 UNIT = one_of(names.UNITS, "unit")
 _PREVIEW = (

@@ -41,7 +41,7 @@ def command(**given: Any) -> None:
       termstruct ingest curves feds200628.csv --market us --label fed
       termstruct ingest curves sofr-swaps.csv --market us --label sofr --kind ois
     """
-    from termstruct.workflows.ingest import ingest_curves
+    from termstruct.steps.load.ingest import ingest_curves
 
     with output.progress("Making curves") as progress:
         common.load(ingest_curves, progress=progress, **given)

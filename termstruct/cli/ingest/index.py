@@ -25,6 +25,6 @@ def command(**given: Any) -> None:
     Example:
       termstruct ingest index cpi.csv --series us-cpi
     """
-    from termstruct.workflows.ingest_index import ingest_index
+    from termstruct.steps.load.ingest_index import ingest_index
 
     common.load(ingest_index, **given)

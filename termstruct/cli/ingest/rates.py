@@ -24,6 +24,6 @@ def command(**given: Any) -> None:
     Example:
       termstruct ingest rates euribor.csv --column 3M --series euribor-3m
     """
-    from termstruct.workflows.ingest import ingest_rates
+    from termstruct.steps.load.ingest import ingest_rates
 
     common.load(ingest_rates, **given)

@@ -28,6 +28,6 @@ def command(**given: Any) -> None:
     Example:
       termstruct ingest volatilities matrix.csv --market us --date 2025-06-30 --unit bp
     """
-    from termstruct.workflows.ingest_volatilities import ingest_volatilities
+    from termstruct.steps.load.ingest_volatilities import ingest_volatilities
 
     common.load(ingest_volatilities, **given)

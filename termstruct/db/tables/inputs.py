@@ -179,3 +179,5 @@ rate_revisions = revisions_of("rate_revisions", rates)
 published_revisions = revisions_of("published_revisions", published)
 index_revisions = revisions_of("index_revisions", index_levels)
 volatility_revisions = revisions_of("volatility_revisions", volatilities)
+
+settings = Table("settings", metadata, key("key", Text), required("value", JSON))

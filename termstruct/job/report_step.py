@@ -1,0 +1,69 @@
+"""A job's last step: the day's report, written again only if something in it has changed."""
+
+import zipfile
+from pathlib import Path
+
+from termstruct import __version__
+from termstruct.job.context import Run
+from termstruct.job.curve_steps import curve_alerts
+from termstruct.job.estimate_spec import SeriesEstimate
+from termstruct.job.spec import Report
+from termstruct.job.summary import DONE, FAILED, SKIPPED, UP_TO_DATE, Outcome
+from termstruct.plain import fingerprint
+
+
+def report(run: Run, wanted: Report) -> Outcome:
+    store, summary, day = run.store, run.summary, run.days()[-1]
+    paths = wanted.paths(day)
+    summary.report, names = paths[0], "\n".join(map(str, paths))
+    alerts = [*run.breaches, *curve_alerts(run, recent=False)]
+    alerts += [step.sentence for step in summary.steps if step.status in (FAILED, SKIPPED)]
+    if run.job.portfolio is not None and summary.valuation is None:
+        alerts.append("This run did not value the book. Any value shown is an earlier one.")
+    summary.alerts += [
+        f"{old} shows a curve that has since been refitted. Remake it with 'price --date' and "
+        "'report --date'."
+        for fitted in run.fitted
+        for old in wanted.paths(fitted)
+        if old not in paths and old.exists()
+    ]
+    # The report carries a digest of its inputs, so the file itself says if it is current.
+    stamp = fingerprint(
+        store.job_steps.progress(),
+        [each.given() for each in run.job.estimates],
+        (run.curve, day, run.series, summary.estimates, summary.valuation, summary.risk_results),
+        (alerts, wanted.title, __version__),
+    )
+    if not (outdated := [path for path in paths if not _has_stamp(path, stamp)]):
+        return UP_TO_DATE, names
+    from termstruct.steps.report.write import write_report  # a run with no news need not load it
+
+    named = (each.series for each in run.job.estimates if isinstance(each, SeriesEstimate))
+    series = [name for name in dict.fromkeys([run.series, *named]) if name in store.rates.names()]
+    for path in outdated:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_report(
+            store,
+            path,
+            **run.curve,
+            date=day,
+            series=series,
+            valuation=summary.valuation,
+            risk_results=[number for ids in summary.risk_results.values() for number in ids],
+            title=wanted.title,
+            alerts=alerts,
+            stamp=stamp,
+        )
+    return DONE, names
+
+
+def _has_stamp(path: Path, stamp: str) -> bool:
+    if not path.is_file():
+        return False
+    if path.suffix.lower() != ".xlsx":
+        return stamp.encode() in path.read_bytes()
+    try:
+        with zipfile.ZipFile(path) as parts:
+            return stamp.encode() in parts.read("docProps/custom.xml")
+    except (zipfile.BadZipFile, KeyError):
+        return False

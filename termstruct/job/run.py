@@ -1,0 +1,113 @@
+"""Running a job. A step does only what is new or stale; a failure stops only what needs it."""
+
+import os
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+
+from termstruct.db import Store, revisions
+from termstruct.job import book_steps, curve_steps, spec
+from termstruct.job.context import Run, Watch
+from termstruct.job.estimate_spec import SeriesEstimate
+from termstruct.job.estimate_steps import estimate
+from termstruct.job.lock import exclusive
+from termstruct.job.report_step import report
+from termstruct.job.source_spec import Download, Files
+from termstruct.job.sources import Folder, download
+from termstruct.job.summary import JobSummary, Revision
+
+__all__ = ["Watch", "run_job"]
+
+
+def run_job(
+    path: str | os.PathLike[str],
+    *,
+    db: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    watch: Watch = lambda _: nullcontext(),
+) -> JobSummary:
+    """Run a job file: load, fit, estimate, value and report whatever is new or stale.
+
+    A step that fails is recorded in the summary, and stops only the steps that need it.
+
+    Parameters
+    ----------
+    path : str or path
+        The job, a TOML file. Paths inside it are relative to its folder.
+    db : str or path, optional
+        The store. By default the job's ``db``, then ``TERMSTRUCT_DB``, then ``termstruct.db``.
+    jobs : int, default 1
+        The number of local processes; -1 uses every core.
+    scheduler : str, optional
+        The address of a Dask cluster to compute on.
+    watch : callable, optional
+        Called with a long step's name. It returns a context manager that gives ``None``, or a
+        function to call with the amount done and the total.
+
+    Returns
+    -------
+    JobSummary
+        Each step's outcome, the alerts, and the ids of what was stored.
+
+    Raises
+    ------
+    InputError
+        If the job file is wrong. Nothing has been run.
+    StoreError
+        If the store cannot be opened, or another job holds it.
+
+    Examples
+    --------
+    >>> summary = ts.run_job("job.toml")
+    >>> summary.steps[0].status
+    'up to date'
+    """
+    job = spec.read_job(path, db)
+    db = spec.store_path(db, job.db)
+    with Store(db, create=bool(job.sources)) as store, exclusive(store):
+        run = Run(store, job, {"jobs": jobs, "scheduler": scheduler}, watch)
+        _load(run, Folder(run, Path(path).resolve().parent))
+        _compute(run)
+        return run.summary
+
+
+def _load(run: Run, folder: Folder) -> None:
+    before = run.store.runs.latest()
+    folder.follow_moves([each for each in run.job.sources if isinstance(each, Files)])
+    for source in run.job.sources:
+        if isinstance(source, Download):
+            name = " ".join(filter(None, ["fetch", source.source, source.series]))
+            run.step(name, partial(download, run, source))
+        else:
+            run.step(f"load {source.pattern}", partial(folder.load, source))
+    if run.store.runs.latest() > before:
+        revised = revisions.since_run(run.store.db, before).dropna(subset="new")
+        revised["date"] = revised["date"].dt.date
+        fields = revised[["kind", "name", "date", "old", "new", "source"]]
+        run.summary.revisions = [Revision(*row) for row in fields.itertuples(index=False)]
+
+
+def _compute(run: Run) -> None:
+    job = run.job
+    has_curves = job.uses_curves and run.step("fit", partial(curve_steps.fit, run))
+    if job.fit.real:
+        run.step("fit real", partial(curve_steps.fit_real, run))
+    if job.short_rate is not None:
+        derive = partial(curve_steps.short_rate, run, job.short_rate)
+        run.step("short rate", derive, ready=has_curves)
+    for number, each in enumerate(job.estimates, 1):
+        run.summary.estimates.append(None)
+        if isinstance(each, SeriesEstimate):
+            ready = bool(each.series or run.series)
+        else:
+            ready = bool(each.label or has_curves)
+        run.step(f"estimate {number}", partial(estimate, run, each), ready=ready)
+    if has_curves:
+        run.summary.alerts += curve_steps.curve_alerts(run)
+    for name, work in book_steps.steps(run):
+        run.step(name, work, ready=has_curves)
+    run.breaches += book_steps.unchecked_limits(run)
+    run.summary.alerts += run.breaches
+    if job.report is not None:
+        run.step("report", partial(report, run, job.report), ready=has_curves)

@@ -1,0 +1,1 @@
+"""Valuing a book, and measuring its risk."""

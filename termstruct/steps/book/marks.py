@@ -1,0 +1,264 @@
+"""Marking a book to the store's quotes, and warning where a curve misses them."""
+
+import datetime as dt
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from termstruct.arrays import BoolArray, FloatArray
+from termstruct.curves.base import restated
+from termstruct.db import Store
+from termstruct.db.curves import StoredCurve
+from termstruct.errors import DataWarning, InputError, StoreError, listing
+from termstruct.instruments.base import Needs
+from termstruct.markets import convention
+from termstruct.pricing.book import Book
+from termstruct.pricing.context import PricingContext
+from termstruct.pricing.marked import MarkedBook
+from termstruct.pricing.neighbours import CHANGE_NOISE
+from termstruct.steps.book.holdings import check_quoted_terms, security
+from termstruct.steps.book.market_day import MarketDay, curve_on
+from termstruct.steps.book.quoted import family, interpolated, quoted_spreads
+
+LATELY = dt.timedelta(14)
+"""How old a quote may be for its spread to mark a bond."""
+_MISS = 3e-4
+_FEWEST_NEIGHBOURS = 5
+_OUTLIERS = "were left out of the fit as outliers"
+_INDEX_TERMS = ["margin", "index", "base_index", "index_lag", "accrual_start"]
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """A book with each row's ``quote`` or ``spread``, its ``mark``, and the earlier curves used."""
+
+    book: Book
+    curve_ids: tuple[int, ...]
+
+
+def marks(store: Store, book: Book, days: dict[PricingContext, MarketDay], mark: str) -> Marks:
+    """Mark every holding that has no spread of its own, on the ``curve`` or at ``quotes``."""
+    frame = book.frame.assign(
+        family=family(book.frame["kind"]),
+        security=security(book.frame["id"]),
+        years=book.gathered(lambda group: group.years),
+        mark=np.where(book.frame["spread"].isna(), "curve", "spread").astype(object),
+        mark_date=np.full(len(book), np.datetime64("NaT", "s")),
+    )
+    frame.loc[book.gathered(lambda group: group.is_cash) > 0, "mark"] = "cash"
+    curve_ids = []
+    for context, day in days.items():
+        own = np.zeros(len(book), dtype=bool)
+        for group in book.groups:
+            own[group.rows] = group.context is context
+        if (own := own & (frame["mark"] == "curve").to_numpy()).any():
+            marker = _Marker(store, day, context, frame, own, set(book.optional))
+            if mark == "quotes":
+                marker.to_quotes()
+            else:
+                marker.check_curve()
+            curve_ids += marker.curve_ids
+            _state_basis(context, frame[own])
+    unusual = book.gathered(lambda group: not group.on_usual_terms) > 0
+    if (unspread := unusual & frame["mark"].isin(("curve", "neighbours"))).any():
+        _warn(
+            f"{listing(frame['id'][unspread])}: their conventions are not the government's, and "
+            "they are valued with no credit spread. Give a spread or price, and use --mark quotes."
+        )
+    return Marks(replace(book, frame=frame), tuple(curve_ids))
+
+
+def _state_basis(context: PricingContext, held: pd.DataFrame) -> None:
+    data, names = context.data, held["id"][(held["kind"] == "floater") & (held["mark"] == "curve")]
+    if data and data.swap and data.projection and len(names):
+        basis = 1e4 * float(data.projection.zero(1.0) - data.swap.zero(1.0))
+        _warn(
+            f"The coupons of {listing(names)} are projected from the swap curve plus Euribor's "
+            f"basis today, {basis:.0f} bp. The basis at their own maturity may differ, and each "
+            "10 bp is worth 0.1 point for every year to run."
+        )
+
+
+@dataclass(eq=False)
+class _Marker:
+    """Fills in the marks of one market's rows of ``frame``. ``waiting`` are those still without."""
+
+    store: Store
+    day: MarketDay
+    context: PricingContext
+    frame: pd.DataFrame
+    waiting: BoolArray
+    optional: set[int]
+    curve_ids: list[int] = field(default_factory=list)
+
+    def check_curve(self) -> None:
+        """Warn of the holdings that the curve values more than 3 bp from the quotes near them."""
+        quoted = quoted_spreads(self._quotes(self.day.curve.date), self.day)
+        held = self.frame[self.waiting]
+        own = quoted["spread"][~quoted["suspect"]].reindex(held["security"]).to_numpy(float)
+        misses = np.where(np.isnan(own), interpolated(quoted, held), own)
+        if (far := np.flatnonzero(np.abs(misses) > _MISS)).size:
+            far = far[np.argsort(-np.abs(misses[far]))]
+            names = (f"{held['id'].iat[row]} ({1e4 * misses[row]:+.1f} bp)" for row in far.tolist())
+            _warn(
+                f"The curve misses the quotes near {listing(names)} by more than 3 bp (a plus "
+                "means that it values them too high). Value them at market with --mark quotes."
+            )
+
+    def to_quotes(self) -> None:
+        """The day's quote; else the last spread; else the file's price; else the neighbours'."""
+        today = self.day.curve.date
+        recent = self._quotes(today - LATELY)
+        quoted = quoted_spreads(recent[recent["date"] == pd.Timestamp(today)], self.day)
+        rows, found = self._matched(quoted)
+        self._mark(rows, "quote", today, quote=found["clean"].to_numpy(float))
+        self._warn_suspect(rows, found, today)
+        codes = np.array(security(recent["id"]), dtype=object)
+        earlier = sorted({day.date() for day in recent["date"].unique()} - {today}, reverse=True)
+        for date in earlier:
+            on_day = (recent["date"] == pd.Timestamp(date)).to_numpy()
+            if self.frame["security"][self.waiting].isin(codes[on_day]).any():
+                self._to_last_spread(recent[on_day], date, quoted)
+        rows = self.waiting & self.frame["price"].notna().to_numpy()
+        self._mark(rows, "given-price", None, quote=self.frame["price"].to_numpy()[rows])
+        self._refuse_other_issuers()
+        spreads, rows = interpolated(quoted, self.frame[self.waiting]), self.waiting.copy()
+        rows[rows] = found_any = ~np.isnan(spreads)
+        self._mark(rows, "neighbours", today, spread=spreads[found_any])
+        if self.waiting.any():
+            _warn(
+                f"No bonds like {listing(self.frame['id'][self.waiting])} are quoted on {today}, "
+                "so they are valued on the curve. Load quotes, or give the holdings a price."
+            )
+
+    def _refuse_other_issuers(self) -> None:
+        """One government's bonds are no neighbours of another's."""
+        held, market = self.frame[self.waiting], self.day.curve.market
+        own = [convention(name).currency for name in held["market"]]
+        if len(others := held[(held["market"] != market) & (held["currency"] == own)]):
+            raise InputError(
+                f"{listing(others['id'])} cannot be marked to quotes: the store has no curve for "
+                f"{listing(others['market'].unique())}. Load and fit that market, or give the "
+                f"holdings a price, or a spread over the {market} curve."
+            )
+
+    def _to_last_spread(self, quotes: pd.DataFrame, date: dt.date, today: pd.DataFrame) -> None:
+        """Keep each bond's spread to its neighbours, or if they are too few, to the fitted curve.
+
+        A fitted curve is the worse reference: it moves when a long bond's quote drops out of it.
+        """
+        stored = curve_on(self.store, self.day.curve.market, self.day.curve.label, date)
+        self.curve_ids += [stored.id] if stored and not stored.stale else []
+        stand_in = self._redated(date, stored, quotes["settlement"].min().date())
+        quoted = quoted_spreads(quotes, stand_in)
+        both = today[today.index.isin(quoted.index[~quoted["suspect"]])]
+        moved = both.assign(spread=both["spread"] - quoted["spread"])
+        enough = moved[moved.groupby("family")["spread"].transform("size") >= _FEWEST_NEIGHBOURS]
+        self._carry_forward(quoted, stand_in, enough)
+        if self.frame["security"][self.waiting].isin(quoted.index).any():
+            if then := self._fitted_day(stored):
+                self.curve_ids += then.curve_ids
+                self._carry_forward(quoted_spreads(quotes, then), then, None)
+            else:
+                self._carry_forward(quoted, stand_in, moved)
+
+    def _carry_forward(
+        self, quoted: pd.DataFrame, then: MarketDay, moved: pd.DataFrame | None
+    ) -> None:
+        """Mark at the spreads of an earlier day, plus what the neighbours' have ``moved`` since."""
+        rows, found = self._matched(quoted)
+        spreads = found["spread"].to_numpy(float).copy()
+        if self.context.model is not None:
+            for place, row in enumerate(np.flatnonzero(rows).tolist()):
+                if row in self.optional:
+                    spreads[place] = self._adjusted_spread(row, found["clean"].iat[place], then)
+        if moved is not None:
+            spreads += interpolated(moved, self.frame[rows], CHANGE_NOISE)
+        rows[rows] = known = ~np.isnan(spreads)
+        self._mark(rows, "last-spread", then.curve.date, spread=spreads[known])
+        self._warn_suspect(rows, found[known], then.curve.date)
+
+    def _redated(self, date: dt.date, own: StoredCurve | None, settlement: dt.date) -> MarketDay:
+        """Today's curves as if they were an earlier day's, with that day's screening of quotes."""
+
+        def redated(stored: StoredCurve) -> StoredCurve:
+            earlier = restated(stored.curve, settlement=settlement)
+            return replace(stored, date=date, curve=earlier, fit=None)
+
+        now = self.day
+        curve = replace(redated(now.curve), fit=own.fit if own and not own.stale else None)
+        real, swap = now.real and redated(now.real), now.swap and redated(now.swap)
+        return replace(now, curve=curve, real=real, swap=swap)
+
+    def _fitted_day(self, curve: StoredCurve | None) -> MarketDay | None:
+        """An earlier day's own curves, if it has a current one for each of today's."""
+        if curve is None or curve.stale:
+            return None
+        now = self.day
+        needs = Needs(frozenset(now.fixings), real_curve=now.real is not None)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            try:
+                then = MarketDay(curve).completed(
+                    self.store, needs, swap_label=now.swap.label if now.swap else None
+                )
+            except StoreError:
+                return None
+        return None if now.real and not then.real else replace(then, swap=now.swap and then.swap)
+
+    def _adjusted_spread(self, row: int, clean: float, then: MarketDay) -> float:
+        """A callable's option-adjusted spread on an earlier day, under today's parameters."""
+        from termstruct.pricing.measure import refitted  # only a model needs the engines
+
+        assert self.context.model is not None
+        model = refitted(self.context.model, curve=then.data.discount)
+        context = PricingContext(then.data, model, then.settlement)
+        book = Book.of(self.frame.iloc[[row]], context, None, {"quote": clean, "price": np.nan})
+        return float(MarkedBook.of(book).spreads[0])
+
+    def _quotes(self, start: dt.date) -> pd.DataFrame:
+        """The market's quotes from a day to the curve's, of the families that are held."""
+        quotes = self.store.quotes.load(self.day.curve.market, start, self.day.curve.date)
+        quotes = quotes[family(quotes["kind"]).isin(self.frame["family"][self.waiting])]
+        # A file of prices often lacks a floater's margin or a linker's base, which the book has.
+        held = self.frame.drop_duplicates("security").set_index("security")
+        own = held.reindex(security(quotes["id"])).set_axis(quotes.index)
+        for name in held.columns.intersection(_INDEX_TERMS):
+            stored = quotes[name] if name in quotes else own[name]
+            quotes = quotes.assign(**{name: stored.where(stored.notna(), own[name])})
+        return quotes
+
+    def _matched(self, quoted: pd.DataFrame) -> tuple[BoolArray, pd.DataFrame]:
+        """The waiting rows that are among some quotes, and the quote of each."""
+        rows = self.waiting & self.frame["security"].isin(quoted.index).to_numpy()
+        found = quoted.loc[self.frame["security"][rows]]
+        if rows.any():
+            check_quoted_terms(self.frame[rows], found)
+        return rows, found
+
+    def _mark(self, rows: BoolArray, how: str, date: dt.date | None, **at: FloatArray) -> None:
+        for name, values in at.items():
+            self.frame.loc[rows, name] = values
+        self.frame.loc[rows, "mark"] = how
+        if date is not None:
+            self.frame.loc[rows, "mark_date"] = pd.Timestamp(date)
+        self.waiting = self.waiting & ~rows
+
+    def _warn_suspect(self, rows: BoolArray, found: pd.DataFrame, date: dt.date) -> None:
+        if (suspect := found["suspect"].to_numpy(bool)).any():
+            names = self.frame["id"][rows][suspect]
+            _warn(
+                f"The quotes of {date} that mark {listing(names)} {_OUTLIERS}. "
+                "If they are wrong, so is the book's value: correct or withdraw them."
+            )
+
+
+def outlier_marks(messages: Iterable[str]) -> list[str]:
+    """Those of a valuation's warnings that say that it rests on quotes found to be bad."""
+    return [message for message in messages if _OUTLIERS in message]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)

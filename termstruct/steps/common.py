@@ -1,0 +1,125 @@
+"""The options that steps of several kinds share."""
+
+import datetime as dt
+from pathlib import Path
+
+from termstruct import names
+from termstruct.errors import UsageError
+from termstruct.notices import Use
+from termstruct.steps import values as v
+from termstruct.steps.options import Options, option
+
+UNIT = v.one_of(names.UNITS, "unit")
+
+
+class InMarket(Options):
+    market: str | None = option(
+        None, v.MARKET, "The market, such as us, it or uk.", usually="its only one", setting=True
+    )
+
+
+class OnCurves(InMarket):
+    label: str | None = option(
+        None, v.TEXT, "Which of the market's curves.", usually="'default', or the only one"
+    )
+
+
+class OnDay(Options):
+    date: dt.date | None = option(None, v.DATE, "The day.", usually="the latest")
+
+
+class Between(Options):
+    start: dt.date | None = option(None, v.DATE, "The first day.")
+    end: dt.date | None = option(None, v.DATE, "The last day.")
+
+    def _check(self) -> None:
+        if self.start and self.end and self.start > self.end:
+            raise UsageError(Use(start=self.start), " is after ", Use(end=self.end), ".")
+
+
+class OnDays(OnDay, Between):
+    def _check(self) -> None:
+        if self.date and (self.start or self.end):
+            raise UsageError(
+                "Give ", Use("date"), ", or ", Use("start"), " and ", Use("end"), ", not both."
+            )
+
+    @property
+    def _span(self) -> tuple[dt.date | None, dt.date | None]:
+        """The first and the last day that are asked for."""
+        return (self.date, self.date) if self.date else (self.start, self.end)
+
+
+class Seeded(Options):
+    seed: int | None = option(None, v.integer(ge=0), "Makes random draws repeatable.")
+
+
+class OnCores(Options):
+    jobs: int = option(1, v.integer(), "Processes to use; -1 for every core.")
+
+
+class Parallel(OnCores):
+    scheduler: str | None = option(None, v.text("ADDRESS"), "Compute on this Dask cluster.")
+
+
+class Saved(Options):
+    out: Path | None = option(None, v.OUTPUT_FILE, "Also write a .csv, .json or .xlsx file.")
+
+
+class Drawn(Options):
+    plot: Path | None = option(None, v.FIGURE_FILE, "Also draw it, to a PNG, SVG or PDF file.")
+
+
+class CurveMethod(Options):
+    method: str | None = option(
+        None,
+        v.one_of(names.CURVE_METHODS, "curve method"),
+        "How curves are made.",
+        usually="svensson, but bootstrap for swap rates and discount factors",
+    )
+    interpolation: str | None = option(
+        None,
+        v.one_of(names.INTERPOLATIONS, "interpolation"),
+        "Of a bootstrap.",
+        usually="log-linear",
+    )
+
+
+class ReadsTable(Options):
+    """How any table is read. These are the readers' own keywords."""
+
+    columns: dict[str, str] | None = option(
+        None,
+        v.pairs(v.TEXT, "FIELD=COLUMN"),
+        "Take a field from this column (a header or a position); FIELD= ignores it.",
+    )
+    where: dict[str, str] | None = option(
+        None, v.pairs(v.TEXT, "COLUMN=VALUE"), "Read only the rows with this value."
+    )
+    date_order: str | None = option(
+        None,
+        v.one_of(("dmy", "mdy"), "date order"),
+        "Whether 01/02/2024 has the day or the month first.",
+    )
+    decimal: str | None = option(
+        None, v.one_of(("point", "comma"), "decimal mark"), "The decimal mark."
+    )
+    encoding: str | None = option(None, v.TEXT, "The text encoding, such as cp1250.")
+    sheet: str | None = option(None, v.TEXT, "The sheet of a workbook.")
+
+
+class ReadsFile(ReadsTable):
+    layout: str | None = option(None, v.text("NAME"), "Use the options saved under this name.")
+    save_layout: str | None = option(
+        None, v.text("NAME"), "If the file reads, save its options under this name."
+    )
+    skip_bad_rows: bool = option(
+        False, v.SWITCH, "Go on with the good rows, and list the rest with their reasons."
+    )
+
+
+class BondUnits(Options):
+    coupon_unit: str | None = option(
+        None, v.one_of(("percent", "decimal"), "unit"), "The unit of the file's coupons."
+    )
+    margin_unit: str | None = option(None, UNIT, "The unit of floaters' quoted margins.")

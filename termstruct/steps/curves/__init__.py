@@ -1,0 +1,1 @@
+"""Fitting curves, and reading rates and diagnostics off them."""

@@ -1,0 +1,1 @@
+"""A day's report, from what the store holds."""

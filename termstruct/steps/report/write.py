@@ -1,0 +1,165 @@
+"""Put a day's results together, and write them as a page or a workbook."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from termstruct.db import Store, inventory, revisions
+from termstruct.db.connection import Day
+from termstruct.db.curves import StoredCurve
+from termstruct.db.risk_results import KIND_NAMES
+from termstruct.errors import ExtrapolationWarning
+from termstruct.markets import convention
+from termstruct.names import DEFAULT_LABEL
+from termstruct.report.content import Report, Section, Text
+from termstruct.report.files import table_format, write_whole
+from termstruct.report.sections.book import book_section
+from termstruct.report.sections.curve import curve_section, history_section
+from termstruct.report.sections.dynamics import dynamics_section
+from termstruct.report.sections.factors import premium_section, volatility_section
+from termstruct.report.sections.inflation import inflation_section
+from termstruct.report.sections.inputs import inputs_section
+from termstruct.report.sections.risk import explanation_section, replay_section, risk_section
+from termstruct.report.sections.today import overflow_section, today_section
+from termstruct.steps.curves.alerts import Limits, day_alerts
+from termstruct.steps.report import advice
+from termstruct.steps.report.gather import Gathered, Wanted, gather
+
+
+def write_report(
+    store: Store,
+    path: str | os.PathLike[str],
+    *,
+    market: str | None = None,
+    label: str | None = None,
+    date: Day | None = None,
+    series: Sequence[str] = (),
+    valuation: int | None = None,
+    risk_results: Sequence[int] = (),
+    title: str | None = None,
+    alerts: Sequence[str] | None = None,
+    stamp: str = "",
+) -> list[str]:
+    """Write a day's report from what the store holds.
+
+    Parameters
+    ----------
+    store : Store
+        An open store.
+    path : str or path
+        The file to write: a workbook if its name ends in ``.xlsx``, and otherwise an HTML page.
+    market, label : str, optional
+        Whose curves to report. The default is the store's only market, and its default label.
+    date : date or str, optional
+        The day. The default is the latest that has a curve.
+    series : sequence of str
+        The short-rate series to show. The default is those derived from the curves, and those
+        that have estimates.
+    valuation : int, optional
+        The id of the valuation to show. The default is the day's newest.
+    risk_results : sequence of int
+        The ids of the day's results of ``risk``, ``backtest`` and ``explain`` to put on the first
+        page. The default is the newest of each for the valuation's portfolio.
+    title : str, optional
+        A title in place of the market's name.
+    alerts : sequence of str, optional
+        Alerts to show in place of the usual checks of the day. Those about stale results stay.
+    stamp : str
+        Text kept in the file unseen, by which a job knows that the report is current.
+
+    Returns
+    -------
+    list of str
+        The report's alerts.
+
+    Examples
+    --------
+    >>> with ts.Store("termstruct.db") as store:
+    ...     alerts = ts.write_report(store, "day.html", market="it")
+    ...     alerts = ts.write_report(store, "day.xlsx", market="it")
+    """
+    path = Path(path)
+    as_workbook = table_format(path) == "xlsx"
+    wanted = Wanted(market, label, date, series, valuation, risk_results)
+    with store.snapshot(), warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        found = gather(store, wanted)
+        today = found.curve.stored if found.curve else None
+        if alerts is None:
+            checks = day_alerts(store, today, Limits()) if today else []
+            alerts = [*found.notes, *checks, *advice.zone_alerts(found.book)]
+        alerts = list(dict.fromkeys([*alerts, *advice.result_alerts(found)]))
+        first = today_section(found.curve, found.book, alerts, advice.book_gaps(store, found))
+        report = Report(
+            *_titles(today, title), first, _sections(store, found, alerts), alerts, stamp
+        )
+    # Each writer brings in a library that the other does not need.
+    if as_workbook:
+        from termstruct.report.sheets import report_workbook
+
+        write_whole(path, report_workbook(report), spare=store.path)
+    else:
+        from termstruct.report.page import page
+
+        write_whole(path, page(report), spare=store.path)
+    return alerts
+
+
+def _titles(today: StoredCurve | None, title: str | None) -> tuple[str, str]:
+    if today is None:
+        return title or "Short rates", "The store has no curves."
+    # A labelled curve, such as the ECB's, is only filed under its market.
+    own = convention(today.market).title or f"Market {today.market}"
+    usual = own if today.label == DEFAULT_LABEL else f"Curve {today.label}"
+    subtitle = f"Market {today.market}, curve {today.label}, settling on {today.curve.settlement}"
+    return f"{title or usual}, {today.date}", subtitle
+
+
+def _sections(store: Store, found: Gathered, alerts: Sequence[str]) -> list[Section]:
+    curve, book = found.curve, found.book
+    where = (curve.stored.market, curve.stored.label, curve.stored.date) if curve else None
+    loads = inventory.loads_behind(store.db, where, [str(s.rates.name) for s in found.dynamics])
+    corrections = revisions.since_previous_day(store.db, *where) if where else None
+    return [
+        overflow_section(curve, book, alerts),
+        premium_section(found.premia),
+        inflation_section(found.inflation),
+        volatility_section(found.models, book.valued),
+        risk_section(book),
+        replay_section(book),
+        explanation_section(book),
+        book_section(book.valued),
+        *([curve_section(curve), history_section(curve)] if curve else []),
+        *map(dynamics_section, found.dynamics),
+        Section(
+            "Not in this report", [Text(gap, "gap") for gap in advice.other_gaps(store, found)]
+        ),
+        inputs_section(list(_steps(store, found)), loads, corrections),
+    ]
+
+
+def _steps(store: Store, found: Gathered) -> Iterator[tuple[str, Mapping[str, object]]]:
+    """Each result that is shown, by its id, with its settings."""
+    real = found.inflation.real if found.inflation else None
+    for curve in (found.curve.stored if found.curve else None, real):
+        if curve is not None:
+            origin = {"label": curve.label, "from": curve.source}
+            yield f"Curve {curve.id}", origin | (curve.settings if curve.fit else {})
+    for dynamics in found.dynamics:
+        name = str(dynamics.rates.name)
+        yield f"Series {name}", store.rates.settings(name) or {"from": "a file or download"}
+    for each in found.estimates:
+        estimate, draws = each.estimate, each.draws
+        settings = {"data": estimate.inputs and estimate.inputs.name, **estimate.problem.settings()}
+        if draws is not None:
+            settings["bootstrap"] = f"{draws.n_draws} {draws.kind} draws, seed {draws.seed}"
+        yield f"Estimate {estimate.id}", settings
+    book = found.book
+    if (valued := book.valued) is not None:
+        used = {"portfolio": valued.portfolio, "curve": valued.curve_id}
+        used |= {"estimate": valued.estimate_id, "mark": valued.settings.get("mark")}
+        yield f"Valuation {valued.id}", used | {"measure": valued.valuation.measure}
+    for measured in book.results:
+        stored, kind = measured.stored, KIND_NAMES[type(measured.result)].replace("-", " ")
+        used = {"curve": stored.origin.curve_id, "estimate": stored.origin.estimate_id}
+        yield f"{kind.capitalize()} {stored.id}", {**used, **stored.origin.settings}

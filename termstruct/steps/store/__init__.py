@@ -1,0 +1,1 @@
+"""Starting a store, and looking after what it holds."""

@@ -1,1 +1,0 @@
-"""The steps of the daily job: each reads the store, computes, and writes the store."""
