@@ -1,15 +1,19 @@
 """A job's last step: the day's report, written again only if something in it has changed."""
 
+import datetime as dt
 import zipfile
 from pathlib import Path
 
 from termstruct import __version__
+from termstruct.codes import Code
 from termstruct.job.context import Run
 from termstruct.job.curve_steps import curve_alerts
 from termstruct.job.estimate_spec import SeriesEstimate
 from termstruct.job.spec import Report
 from termstruct.job.summary import DONE, FAILED, SKIPPED, UP_TO_DATE, Outcome
+from termstruct.notices import Command, Notice, worded
 from termstruct.plain import fingerprint
+from termstruct.steps.report.requests import PreparedReport
 
 
 def report(run: Run, wanted: Report) -> Outcome:
@@ -21,8 +25,7 @@ def report(run: Run, wanted: Report) -> Outcome:
     if run.job.portfolio is not None and summary.valuation is None:
         alerts.append("This run did not value the book. Any value shown is an earlier one.")
     summary.alerts += [
-        f"{old} shows a curve that has since been refitted. Remake it with 'price --date' and "
-        "'report --date'."
+        worded(_refitted(old, fitted))
         for fitted in run.fitted
         for old in wanted.paths(fitted)
         if old not in paths and old.exists()
@@ -36,25 +39,39 @@ def report(run: Run, wanted: Report) -> Outcome:
     )
     if not (outdated := [path for path in paths if not _has_stamp(path, stamp)]):
         return UP_TO_DATE, names
-    from termstruct.steps.report.write import write_report  # a run with no news need not load it
+    from termstruct.steps.report.write import ReportResult  # a run with no news need not load it
 
     named = (each.series for each in run.job.estimates if isinstance(each, SeriesEstimate))
-    series = [name for name in dict.fromkeys([run.series, *named]) if name in store.rates.names()]
     for path in outdated:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_report(
-            store,
-            path,
-            **run.curve,
-            date=day,
-            series=series,
-            valuation=summary.valuation,
-            risk_results=[number for ids in summary.risk_results.values() for number in ids],
-            title=wanted.title,
-            alerts=alerts,
-            stamp=stamp,
-        )
+    request = PreparedReport(
+        **run.curve,
+        out=outdated,
+        date=day,
+        series=[
+            name for name in dict.fromkeys([run.series, *named]) if name in store.rates.names()
+        ],
+        valuation=summary.valuation,
+        risk_results=[number for ids in summary.risk_results.values() for number in ids],
+        title=wanted.title,
+        alerts=alerts,
+        stamp=stamp,
+    )
+    run.do(request, ReportResult)
     return DONE, names
+
+
+def _refitted(path: Path, day: dt.date) -> Notice:
+    return Notice(
+        Code.STALE,
+        f"{path} shows a curve that has since been refitted. Remake it with ",
+        Command("price", "PORTFOLIO", date=day),
+        " and ",
+        Command("report", date=day, out=path),
+        ".",
+        path=path,
+        date=day,
+    )
 
 
 def _has_stamp(path: Path, stamp: str) -> bool:

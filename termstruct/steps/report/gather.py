@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from termstruct.curves.breakeven import TENORS
 from termstruct.db import Store
-from termstruct.db.connection import Day
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import StoreError
 from termstruct.names import REAL_LABEL
@@ -17,19 +16,8 @@ from termstruct.steps.curves.curve import rich_cheap_table, stored_curve
 from termstruct.steps.history import curve_history
 from termstruct.steps.report import models
 from termstruct.steps.report.book import book_day
+from termstruct.steps.report.requests import PreparedReport
 from termstruct.tenors import tenor_years
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """Which results to report, as ``write_report`` takes them."""
-
-    market: str | None
-    label: str | None
-    date: Day | None
-    series: Sequence[str]
-    valuation: int | None
-    risk_results: Sequence[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +39,7 @@ class Gathered:
         return sorted(found, key=lambda each: each.estimate.id or 0)
 
 
-def gather(store: Store, wanted: Wanted) -> Gathered:
+def gather(store: Store, wanted: PreparedReport) -> Gathered:
     """Read a day's results; or, from a store with no curves, its series and estimates."""
     if not (
         store.curves.labels() or wanted.market or wanted.label or wanted.date or wanted.valuation

@@ -3,17 +3,23 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+from termstruct.codes import Severity
 from termstruct.db import Store, inventory, revisions
 from termstruct.db.connection import Day
 from termstruct.db.curves import StoredCurve
 from termstruct.db.risk_results import KIND_NAMES
 from termstruct.errors import ExtrapolationWarning
 from termstruct.markets import convention
+from termstruct.markets.dates import as_date
 from termstruct.names import DEFAULT_LABEL
-from termstruct.report.content import Report, Section, Text
+from termstruct.notices import framed, worded
+from termstruct.report import content
+from termstruct.report.content import Section, Text
 from termstruct.report.files import table_format, write_whole
+from termstruct.report.records import Records
 from termstruct.report.sections.book import book_section
 from termstruct.report.sections.curve import curve_section, history_section
 from termstruct.report.sections.dynamics import dynamics_section
@@ -24,7 +30,10 @@ from termstruct.report.sections.risk import explanation_section, replay_section,
 from termstruct.report.sections.today import overflow_section, today_section
 from termstruct.steps.curves.alerts import Limits, day_alerts
 from termstruct.steps.report import advice
-from termstruct.steps.report.gather import Gathered, Wanted, gather
+from termstruct.steps.report.gather import Gathered, gather
+from termstruct.steps.report.requests import PreparedReport, Report
+from termstruct.steps.result import StepResult
+from termstruct.steps.workspace import Workspace
 
 
 def write_report(
@@ -79,30 +88,73 @@ def write_report(
     ...     alerts = ts.write_report(store, "day.html", market="it")
     ...     alerts = ts.write_report(store, "day.xlsx", market="it")
     """
-    path = Path(path)
-    as_workbook = table_format(path) == "xlsx"
-    wanted = Wanted(market, label, date, series, valuation, risk_results)
+    request = PreparedReport(
+        out=Path(path),
+        market=market,
+        label=label,
+        date=None if date is None else as_date(date),
+        series=series,
+        valuation=valuation,
+        title=title,
+        risk_results=risk_results,
+        alerts=alerts,
+        stamp=stamp,
+    )
+    result = request.run(store)
+    assert isinstance(result, ReportResult)
+    return list(result.alerts)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ReportResult(StepResult):
+    """The files that were written, the curve that they are about, and their alerts."""
+
+    files: tuple[Path, ...]
+    curve: StoredCurve | None
+    alerts: tuple[str, ...]
+
+    def _records(self) -> Records:
+        about = {name: getattr(self.curve, name, None) for name in ("market", "label", "date")}
+        return [{"file": str(path), **about, "alerts": self.alerts} for path in self.files]
+
+    def _blocks(self) -> list[Text]:
+        return [Text(f"Wrote {path}") for path in self.files]
+
+
+def report(request: Report, space: Workspace) -> ReportResult:
+    """Read the day's results once, and write each of the request's files."""
+    asked = request if isinstance(request, PreparedReport) else PreparedReport(**request.given)
+    formats, store = [table_format(path) for path in asked.out], space.store
     with store.snapshot(), warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        found = gather(store, wanted)
-        today = found.curve.stored if found.curve else None
-        if alerts is None:
-            checks = day_alerts(store, today, Limits()) if today else []
-            alerts = [*found.notes, *checks, *advice.zone_alerts(found.book)]
-        alerts = list(dict.fromkeys([*alerts, *advice.result_alerts(found)]))
-        first = today_section(found.curve, found.book, alerts, advice.book_gaps(store, found))
-        report = Report(
-            *_titles(today, title), first, _sections(store, found, alerts), alerts, stamp
-        )
+        found = gather(store, asked)
+        today, checks = found.curve.stored if found.curve else None, asked.alerts
+        if checks is None:
+            own = day_alerts(store, today, Limits()) if today else []
+            checks = (*found.notes, *own, *advice.zone_alerts(found.book))
+        alerts = tuple(dict.fromkeys([*checks, *advice.result_alerts(found)]))
+        shown = [worded(alert) for alert in alerts]
+        first = today_section(found.curve, found.book, shown, advice.book_gaps(store, found))
+        sections = _sections(store, found, shown)
+    whole = content.Report(*_titles(today, asked.title), first, sections, shown, asked.stamp)
+    files = tuple(asked._paths(today.date if today else None))
+    for path, file_format in zip(files, formats, strict=True):
+        _write(whole, path, file_format == "xlsx", store.path)
+    if asked.alerts is None:  # a caller that brings its own alerts also announces them
+        space.tell(*(framed("", alert, severity=Severity.ALERT) for alert in alerts))
+    return ReportResult(files=files, curve=today, alerts=alerts)
+
+
+def _write(whole: content.Report, path: Path, as_workbook: bool, spare: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     # Each writer brings in a library that the other does not need.
     if as_workbook:
         from termstruct.report.sheets import report_workbook
 
-        write_whole(path, report_workbook(report), spare=store.path)
+        write_whole(path, report_workbook(whole), spare=spare)
     else:
         from termstruct.report.page import page
 
-        write_whole(path, page(report), spare=store.path)
-    return alerts
+        write_whole(path, page(whole), spare=spare)
 
 
 def _titles(today: StoredCurve | None, title: str | None) -> tuple[str, str]:
