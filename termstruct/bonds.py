@@ -1,11 +1,11 @@
 """Fixed-coupon bonds and their conventions, gathered from ``instruments`` and ``markets``."""
 
+from termstruct.instruments.arguments import price_problems
 from termstruct.instruments.bond import Bond, yield_to_worst
 from termstruct.instruments.exercise import Exercise
 from termstruct.instruments.fixed import cashflows
 from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.schedule import accrued_interest, term_problems
-from termstruct.instruments.units import price_problems
 from termstruct.instruments.yields import (
     YieldRisk,
     continuous_yield,

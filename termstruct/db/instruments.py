@@ -11,23 +11,25 @@ from termstruct.db.connection import Database
 from termstruct.db.merge import NEW_TERMS, differs, iso_days, write
 from termstruct.db.tables import instrument_revisions, instruments
 from termstruct.errors import InputError, listing
+from termstruct.instruments.kinds import CONVENTIONS, known_kinds, own_terms
+from termstruct.notices import Use
 
-_DATES = ("maturity", "accrual_start", "first_coupon", "last_coupon")
-_NUMBERS = ("coupon", "frequency", "base_index", "index_lag", "margin")
-_TEXTS = ("kind", "day_count", "currency", "index")
-INDEXED_KINDS = ("linker", "floater")
+_OWN = own_terms(from_store=True)
+
+
+def _holding(*types: str) -> tuple[str, ...]:
+    return tuple(name for name, term in _OWN.items() if term.holds in types)
+
+
+_DATES = ("maturity", "accrual_start", "first_coupon", "last_coupon", *_holding("date"))
+_RATES = ("coupon", *_holding("rate"))
+_NUMBERS = (*_RATES, "frequency", *_holding("number"))
+_TEXTS = ("kind", "day_count", "currency", *_holding("text"))
+INDEXED_KINDS = tuple(kind.name for kind in known_kinds() if kind.from_store)
+"""The kinds that have terms of their own in the store."""
 
 USUAL_TERMS = ("kind", "coupon", "maturity", "accrual_start", "first_coupon")
-FURTHER_TERMS = (
-    "last_coupon",
-    "frequency",
-    "day_count",
-    "currency",
-    "index",
-    "base_index",
-    "index_lag",
-    "margin",
-)
+FURTHER_TERMS = ("last_coupon", *CONVENTIONS, *_OWN)
 """Missing where a bond follows its market, or its kind has no such term."""
 
 
@@ -41,7 +43,7 @@ class Instruments:
         """A market's bonds: the row's ``id``, the user's ``code``, and all the terms."""
         query = select(instruments).where(instruments.c.market == market)
         frame = self._db.frame(query, iso_dates=iso_dates)
-        for name in ("frequency", "index_lag"):
+        for name in _NUMBERS:
             frame[name] = frame[name].astype(float)
         return frame
 
@@ -65,7 +67,9 @@ class Instruments:
         if not update and (reasons := _contradictions(new, old)):
             raise InputError(
                 f"Terms contradict the stored bonds: {listing(reasons.values())}. "
-                "Mend the file, or pass --update-terms if the store is the one that is wrong."
+                "Mend the file, or give ",
+                Use(update_terms=True),
+                " if the store is the one that is wrong.",
             )
         amended = []
         for code in new.index[_changes(new, old).any(axis=1)]:
@@ -106,8 +110,9 @@ def _terms(rows: pd.DataFrame) -> pd.DataFrame:
             terms[name] = terms[name].astype(float)
         elif name in _TEXTS:
             terms[name] = np.where(terms[name].isna(), np.array(None), terms[name].to_numpy(object))
-    # A floater's coupon changes at each reset, so it is no term.
-    terms["coupon"] = terms["coupon"].mask(terms["kind"] == "floater")
+    # A coupon that changes at each reset is no term.
+    floating = [kind.name for kind in known_kinds() if not kind.fixed_coupon]
+    terms["coupon"] = terms["coupon"].mask(terms["kind"].isin(floating))
     return terms
 
 
@@ -134,6 +139,6 @@ def _contradictions(new: pd.DataFrame, old: pd.DataFrame) -> dict[str, str]:
 
 
 def _shown(name: str, value: Any) -> str:
-    if name in ("coupon", "margin"):
+    if name in _RATES:
         return f"{100 * value:.10g}%"
     return f"{value:.10g}" if name in _NUMBERS else str(value)

@@ -11,12 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import InputError
+from termstruct.instruments.arguments import price_problems
 from termstruct.instruments.exercise import Exercise
+from termstruct.instruments.kinds import CASH, Kind, kind_of
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.units import price_problems
 from termstruct.markets import Convention, convention
-from termstruct.markets.dates import DateLike
+from termstruct.markets.dates import DateLike, as_date
+from termstruct.notices import Notice
 
 
 class DiscountCurve(Protocol):
@@ -141,7 +144,7 @@ class Instrument(ABC):
 
     @classmethod
     def batch(cls, instruments: Sequence[Self]) -> "Batch":
-        """Many instruments of this class as one. Override it to work on arrays.
+        """Many instruments of this class as one.
 
         Parameters
         ----------
@@ -151,7 +154,7 @@ class Instrument(ABC):
         Returns
         -------
         Batch
-            By default, one that asks each instrument in turn.
+            That of the class's kind, or else one that asks each instrument in turn.
 
         Examples
         --------
@@ -159,7 +162,10 @@ class Instrument(ABC):
         >>> ts.Bond.batch(bonds).payments("2025-09-01").bond
         array([0, 0, 1, 1, 1, 1])
         """
-        return Listed(convention(instruments[0].market), tuple(instruments))
+        kind = kind_of(cls)
+        if kind is None:
+            return Listed.of(instruments, cls)
+        return kind.batch_class.of(instruments, kind.instrument_class)
 
 
 @dataclass(frozen=True)
@@ -182,6 +188,9 @@ class Batch(ABC):
 
     has_yield: ClassVar[bool] = True
     """False for a derivative, whose value may be zero or less, and has no yield or spread."""
+
+    needs_curve: ClassVar[bool] = True
+    """False for what is worth the same on any curve."""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -206,6 +215,11 @@ class Batch(ABC):
     def currency(self) -> str:
         """The ISO code of the currency that they pay; empty if their market states none."""
         return self.market.currency
+
+    @property
+    def kind(self) -> Kind | None:
+        """Their kind; None for a class that no table can hold."""
+        return kind_of(type(self.instrument(0)))
 
     @property
     def needs(self) -> Needs:
@@ -236,12 +250,22 @@ class Batch(ABC):
         """What a user should know about valuing them on this market data."""
         return []
 
+    def risk_cautions(self, data: MarketView | None) -> list[Notice]:
+        """The risks of holding them that value at risk, on this market data, leaves out."""
+        if (kind := self.kind) is None:
+            return []
+        return [Notice(Code.RISK_LEFT_OUT, text, kind=kind.name) for text in kind.risk_cautions]
+
 
 @dataclass(frozen=True, eq=False)
 class Listed(Batch):
     """The batch of a class that has no array form."""
 
     instruments: tuple[Instrument, ...]
+
+    @classmethod
+    def of(cls, instruments: Sequence[Instrument], make: type[Instrument]) -> Self:
+        return cls(convention(instruments[0].market), tuple(instruments))
 
     def __len__(self) -> int:
         return len(self.instruments)
@@ -267,3 +291,27 @@ class Listed(Batch):
     @property
     def currency(self) -> str:
         return self.instruments[0].currency
+
+
+@dataclass(frozen=True)
+class Cash(Instrument):
+    """A balance in the currency of ``market``, paid out on the settlement date."""
+
+    market: Convention
+    id: str = ""
+    maturity: dt.date = dt.date.max
+    kind: str = CASH.name
+
+    def payments(self, settlement: DateLike, data: MarketView | None = None) -> Cashflows:
+        tomorrow = as_date(settlement) + dt.timedelta(1)
+        flows = Cashflows.of([tomorrow], [100.0], settlement=settlement, market=self.market)
+        today, now = flows.settlement, np.zeros(1)
+        return replace(flows, due=today, dates=today, times=now, compound_years=now)
+
+
+class Balances(Listed):
+    """Cash: worth its face value, with no interest and no risk."""
+
+    moves_with_rates = False
+    has_yield = False
+    needs_curve = False

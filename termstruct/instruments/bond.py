@@ -1,23 +1,29 @@
 """One fixed-coupon bond."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Self, overload
+from typing import overload
 
 import numpy as np
 
 from termstruct.arrays import DateArray, FloatArray
 from termstruct.errors import choose
-from termstruct.instruments.arguments import described, fill, one_number, one_yield, optional_date
-from termstruct.instruments.base import Batch, Instrument, MarketView
+from termstruct.instruments.arguments import (
+    described,
+    fill,
+    one_number,
+    one_yield,
+    optional_date,
+    price_problems,
+)
+from termstruct.instruments.base import Instrument, MarketView
 from termstruct.instruments.exercise import Exercise, exercise_problem, exercises
 from termstruct.instruments.fixed import cashflows
+from termstruct.instruments.kinds import FIXED
 from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.redemption import worst_yield
 from termstruct.instruments.schedule import DATE_TERMS, accrued_interest, refuse, schedule
-from termstruct.instruments.tabled import FixedBonds
-from termstruct.instruments.units import price_problems
 from termstruct.instruments.yields import (
     YieldRisk,
     dirty_price_from_yield,
@@ -27,8 +33,6 @@ from termstruct.instruments.yields import (
 from termstruct.markets import Convention
 from termstruct.markets.conventions import varied
 from termstruct.markets.dates import DateLike, as_date
-
-_KINDS = ("bond", "note", "zero", "bill")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -107,7 +111,7 @@ class Bond(Instrument):
             first_coupon=optional_date(first_coupon, "first_coupon"),
             calls=exercises(calls),
             puts=exercises(puts),
-            kind=choose(kind, _KINDS, "kind of bond"),
+            kind=choose(kind, FIXED.names, "kind of bond"),
             last_coupon=optional_date(last_coupon, "last_coupon"),
         )
         terms = self._terms()
@@ -120,10 +124,6 @@ class Bond(Instrument):
 
     def yield_to_worst(self, dirty: float, settlement: DateLike) -> tuple[float, dt.date]:
         return worst_yield(self._terms(), self.calls, self.cashflows(settlement), dirty)
-
-    @classmethod
-    def batch(cls, instruments: Sequence[Self]) -> Batch:
-        return FixedBonds.of(instruments, Bond)
 
     def cashflows(self, settlement: DateLike) -> Cashflows:
         """The payments that a buyer receives, per 100.

@@ -5,13 +5,27 @@ import pandas as pd
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
 from termstruct.instruments.accrual import Schedule
+from termstruct.instruments.base import MarketView
+from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.schedule import Terms, schedule
+from termstruct.instruments.schedule import Terms, schedule, term_problems
 from termstruct.markets import Convention
-from termstruct.markets.dates import Dates, add_months, as_dates
+from termstruct.markets.dates import DateLike, Dates, add_months, as_dates
 from termstruct.markets.daycounts import CANADIAN, THIRTY, simple_yield_years
 
 _YEAR_DAYS = {"ACT/360": 360, "ACT/365F": 365}
+
+
+class FixedBonds(Tabled):
+    """Fixed-coupon bonds, bills and zeros."""
+
+    moves_with_rates = False
+
+    def problems(self, settlement: DateLike, data: MarketView | None = None) -> dict[int, str]:
+        return term_problems(self.terms, settlement, self.market)
+
+    def payments(self, settlement: DateLike, data: MarketView | None = None) -> Cashflows:
+        return cashflows(self.terms, settlement, self.market)
 
 
 def cashflows(terms: Terms, settlement: Dates, market: str | Convention) -> Cashflows:

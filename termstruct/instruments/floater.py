@@ -1,16 +1,15 @@
 """One floating-rate note."""
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from termstruct.errors import InputError
 from termstruct.instruments.arguments import described, fill, is_missing, one_number, optional_date
-from termstruct.instruments.base import Batch, Instrument, MarketView
+from termstruct.instruments.base import Instrument, MarketView
 from termstruct.instruments.fixings import Series, one_day
 from termstruct.instruments.floaters import Floaters
 from termstruct.instruments.floating import FloatingCoupons
+from termstruct.instruments.kinds import FLOATER
 from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.schedule import DATE_TERMS, refuse
 from termstruct.markets import Convention, convention
@@ -62,7 +61,7 @@ class FloatingRateNote(Instrument):
     accrual_start: dt.date | None
     first_coupon: dt.date | None
     last_coupon: dt.date | None
-    kind = "floater"
+    kind = FLOATER.name
 
     def __init__(
         self,
@@ -93,10 +92,6 @@ class FloatingRateNote(Instrument):
 
     def payments(self, settlement: DateLike, data: MarketView | None = None) -> Cashflows:
         return self._batch().payments(settlement, data)
-
-    @classmethod
-    def batch(cls, instruments: Sequence[Self]) -> Batch:
-        return Floaters.of(instruments, FloatingRateNote)
 
     def accrued(self, settlement: DateLike, fixings: Series) -> float:
         """Accrued interest.

@@ -12,12 +12,13 @@ from termstruct.instruments.base import DiscountCurve, MarketView, Needs
 from termstruct.instruments.fixed import resolve
 from termstruct.instruments.fixings import Fixings, growth, published_rates, valuation_day
 from termstruct.instruments.floating import FloatingCoupons, RateSeries
+from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
-from termstruct.instruments.schedule import DATE_TERMS, refuse, schedule, term_problems
-from termstruct.instruments.tabled import Tabled
+from termstruct.instruments.schedule import refuse, schedule, term_problems
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_days
 from termstruct.markets.indices import floater_rules
+from termstruct.notices import Notice
 
 _WIDEST_MARGIN = 0.04
 _NO_SWAP_CURVE = (
@@ -29,8 +30,6 @@ _NO_SWAP_CURVE = (
 
 class Floaters(Tabled):
     """Floating-rate notes. Their dates are one array operation, and their rates one a note."""
-
-    columns = ("id", "margin", *DATE_TERMS, "index")
 
     @property
     def needs(self) -> Needs:
@@ -121,6 +120,9 @@ class Floaters(Tabled):
             "overnight swap curve, without Euribor's basis over it. Load this week's fixings (in "
             "Python, give projection=), or value at a quote (--mark quotes)."
         ]
+
+    def risk_cautions(self, data: MarketView | None) -> list[Notice]:
+        return super().risk_cautions(data) if self.needs.swap_curve else []
 
     def coupons(self, settlement: DateLike, fixings: Fixings, today: int) -> list[FloatingCoupons]:
         """Each note's periods and rates, or an error that names what is missing."""

@@ -1,4 +1,4 @@
-"""Uplifting real payments by a price index: as published, and then as projected."""
+"""A monthly price index, and uplifting real payments by it: as published, then as projected."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,12 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
+from termstruct.errors import InputError
 from termstruct.instruments.accrual import Schedule, rounded
+from termstruct.instruments.fixings import Fixings, day_text, published
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.price_index import LAG, PriceIndex
-from termstruct.markets.dates import as_days, day_in, split
+from termstruct.markets.dates import TABLE_DAYS, as_days, day_in, split
 from termstruct.markets.rule_books import LinkerRules
 
+LAG = 3
+# A month's index comes out in the middle of the next. A series that ends with it shows that it
+# has come out; in a longer history, it counts once every publisher has usually printed it.
+_FIRST_RELEASE, _USUAL_RELEASE = 12, 21
+# A series further than this from the issuer's value is not a revision of it, but another index.
+_REVISION = 0.002
 ASSUMED_INFLATION = 0.03
 """What the yield of an eight-month gilt takes inflation to be after the last published index."""
 # Gilts first issued before 2002 round their payments down to four decimals. The only later
@@ -20,6 +27,75 @@ _ROUNDED_DOWN_BEFORE = int(as_days("2035-01-01")[0])
 
 Projection = Callable[[IntArray], FloatArray]
 """The reference index expected on days whose own is not yet published."""
+# Rebasing rounds the index to two decimals. Another base year, or index, moves it by percents.
+_ROUNDING, _OTHER_BASE = 3e-4, 0.01
+_RATIOS = (0.85, 20.0)
+_OLDEST_YEARS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class PriceIndex:
+    """Levels by month number, NaN where there is none."""
+
+    name: str
+    levels: FloatArray
+
+    @classmethod
+    def of(cls, fixings: Fixings, name: str, rules: LinkerRules, today: int) -> "PriceIndex":
+        """A series as the issuer uses it, without the months that come out after ``today``."""
+        days, values = published(fixings, name, "ingest index")
+        months = split(days)[0]
+        if (np.diff(months) == 0).any() or (values <= 0).any():
+            raise InputError(
+                f"the series {name!r} is not a price index, which has one positive level a month"
+            )
+        levels = np.full(split(TABLE_DAYS[-1:])[0][0] + 1, np.nan)
+        levels[months] = values
+        for text, level in rules.first_published.items():
+            if abs(levels[_month(text)] / level - 1) < _REVISION:
+                levels[_month(text)] = level
+        for month in map(_month, rules.unpublished):
+            if np.isfinite(level := _substitute(levels, month)):
+                levels[month] = level
+        (month,), (day,) = split(np.array([today]))
+        release = _FIRST_RELEASE if months.size and months[-1] == month - 1 else _USUAL_RELEASE
+        levels[month - (day < release) :] = np.nan
+        return cls(name, levels)
+
+    @property
+    def last_month(self) -> int:
+        """The latest month that has a level."""
+        return int(np.flatnonzero(~np.isnan(self.levels)).max(initial=0))
+
+    def has_base_year(self, year: str) -> bool:
+        """Whether the levels of this year average 100."""
+        return bool(year) and abs(self.levels[_month(f"{year}-01") :][:12].mean() - 100) < 0.05
+
+    def reference(self, days: IntArray) -> FloatArray:
+        """Each day's reference index, to five decimals; NaN where a month is lacking."""
+        month, day = split(days)
+        low, high = self.levels[month - LAG], self.levels[month - LAG + 1]
+        share = (day - 1) / (day_in(month + 1, 1) - day_in(month, 1))
+        return rounded(np.where(day == 1, low, low + share * (high - low)), 5)
+
+    def lack(self, day: int) -> str:
+        """Why a day has no reference index."""
+        month = int(split(np.array([day]))[0][0]) - LAG
+        month += int(not np.isnan(self.levels[month]))
+        text = f"it needs {self.name!r} for {day_text(int(day_in(np.array(month), 1)))[:7]}, "
+        text += "which is missing. Load it with 'ingest index'"
+        if month < self.last_month and np.isfinite(level := _substitute(self.levels, month)):
+            text += f"; if it was never published, the issuer's substitute for it is {level:.3f}"
+        return text
+
+
+def _substitute(levels: FloatArray, month: int) -> float:
+    """The month before, grown at the last twelve months' rate (31 CFR 356, Appendix B)."""
+    return round(float(levels[month - 1] * (levels[month - 1] / levels[month - 13]) ** (1 / 12)), 3)
+
+
+def _month(text: str) -> int:
+    return int(split(as_days(f"{text}-01"))[0][0])
 
 
 def reference_days(days: IntArray, old_style: BoolArray) -> IntArray:
@@ -92,3 +168,34 @@ class Indexation:
         down = (self.old_style & (self.plan.maturity < _ROUNDED_DOWN_BEFORE))[bond]
         nearest = rounded(amounts, self.rules.payment_decimals)
         return np.where(down, np.floor(amounts * 1e4 + 1e-7) / 1e4, nearest)
+
+
+def base_problems(linked: Indexation, dated: FloatArray, today: int) -> dict[int, str]:
+    """Why each base value cannot be right, given the index on each dated date, where known."""
+    base, name = linked.base, repr(linked.index.name)
+    ratio = linked.index.reference(np.array([today])) / base
+    faults = {
+        "gives a ratio of {ratio:.3g}": (ratio < _RATIOS[0]) | (ratio > _RATIOS[1]),
+        "gives {dated:g} on its dated date": np.abs(dated / base - 1) > _OTHER_BASE,
+    }
+    if linked.index.has_base_year(linked.rules.rebased):
+        text = f"has {linked.rules.rebased} = 100, and that value on none of its coupon dates"
+        faults[text] = np.isnan(dated) & ~_on_a_coupon_date(linked, today)
+    problems = {
+        row: f"its base_index is {base[row]:g}, but {name} "
+        + text.format(ratio=ratio[row], dated=dated[row])
+        + ". Both must be of the same index and base year. To take the base from the series, "
+        "leave it out and give the dated date as accrual_start"
+        for text, found in faults.items()
+        for row in np.flatnonzero(found).tolist()
+    }
+    lacking = f"it needs a base_index, or an accrual_start (its dated date) that {name} covers"
+    return problems | dict.fromkeys(np.flatnonzero(~(base > 0)).tolist(), lacking)
+
+
+def _on_a_coupon_date(linked: Indexation, today: int) -> BoolArray:
+    """Whether each base is the reference index of a past coupon date, as most dated dates are."""
+    plan = linked.plan
+    back = np.arange(_OLDEST_YEARS * plan.market.frequency)[:, None]
+    days = plan.cycle.date(plan.cycle.next_number(np.full(linked.base.size, today)) + back)
+    return np.asarray((np.abs(linked.index.reference(days) / linked.base - 1) < _ROUNDING).any(0))

@@ -1,9 +1,7 @@
 """One inflation-linked bond."""
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -15,16 +13,16 @@ from termstruct.instruments.arguments import (
     one_number,
     one_yield,
     optional_date,
+    price_problems,
 )
-from termstruct.instruments.base import Batch, Instrument, MarketView
+from termstruct.instruments.base import Instrument, MarketView
 from termstruct.instruments.bond import Bond
 from termstruct.instruments.fixings import Series, one_day
-from termstruct.instruments.indexation import ASSUMED_INFLATION, Indexation
+from termstruct.instruments.indexation import ASSUMED_INFLATION, Indexation, PriceIndex
+from termstruct.instruments.kinds import LINKER
 from termstruct.instruments.linkers import Linkers, real_figures
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.price_index import PriceIndex
 from termstruct.instruments.schedule import DATE_TERMS, refuse, schedule
-from termstruct.instruments.units import price_problems
 from termstruct.instruments.yields import dirty_price_from_yield
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import DateLike, as_date
@@ -81,7 +79,7 @@ class InflationLinkedBond(Instrument):
     accrual_start: dt.date | None
     first_coupon: dt.date | None
     last_coupon: dt.date | None
-    kind = "linker"
+    kind = LINKER.name
 
     def __init__(
         self,
@@ -120,10 +118,6 @@ class InflationLinkedBond(Instrument):
 
     def payments(self, settlement: DateLike, data: MarketView | None = None) -> Cashflows:
         return self._batch().payments(settlement, data)
-
-    @classmethod
-    def batch(cls, instruments: Sequence[Self]) -> Batch:
-        return Linkers.of(instruments, InflationLinkedBond)
 
     def reference_index(self, date: DateLike, levels: Series) -> float:
         """The day's reference index, between the levels of three and two months before.

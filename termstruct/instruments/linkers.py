@@ -7,21 +7,21 @@ import numpy as np
 
 from termstruct.arrays import FloatArray, IntArray
 from termstruct.errors import InputError, listing
+from termstruct.instruments.arguments import price_problems
 from termstruct.instruments.base import MarketView, Needs
-from termstruct.instruments.base_index import base_problems
 from termstruct.instruments.fixed import resolve
 from termstruct.instruments.fixings import Fixings, growth, one_day, valuation_day
+from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.indexation import (
     ASSUMED_INFLATION,
     Indexation,
+    PriceIndex,
     Projection,
+    base_problems,
     reference_days,
 )
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.price_index import PriceIndex
-from termstruct.instruments.schedule import DATE_TERMS, refuse, schedule, term_problems
-from termstruct.instruments.tabled import Tabled
-from termstruct.instruments.units import price_problems
+from termstruct.instruments.schedule import refuse, schedule, term_problems
 from termstruct.instruments.yields import yield_from_dirty_price, yield_risk
 from termstruct.markets.dates import MISSING, DateLike, as_date, as_days
 from termstruct.markets.indices import linker_rules
@@ -36,7 +36,6 @@ _NO_REAL_CURVE = (
 class Linkers(Tabled):
     """Inflation-linked bonds. Their projected index does not move when all curves shift alike."""
 
-    columns = ("id", "coupon", *DATE_TERMS, "index", "base_index", "index_lag")
     moves_with_rates = False
 
     @property

@@ -10,8 +10,7 @@ from termstruct.instruments.arguments import described, fill, one_number
 from termstruct.instruments.base import Batch, DiscountCurve, Instrument, MarketView
 from termstruct.instruments.fixings import market_view
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.swap_periods import maturity_days, spot_day
-from termstruct.instruments.swaps import Legs, Swaps
+from termstruct.instruments.swaps import Legs, Swaps, maturity_days, spot_day
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import DateLike, as_date, as_dates
 from termstruct.markets.indices import swap_rules

@@ -113,7 +113,7 @@ def context_for(
         return contexts[market.name]
     if batch.currency in contexts:
         return contexts[batch.currency]
-    if not getattr(batch, "needs_curve", True):
+    if not batch.needs_curve:
         return next(iter(contexts.values()))
     wanted = f"market {market.name}" if batch.currency == market.currency else batch.currency
     raise InputError(f"it needs a curve for {wanted}, and those given are for {listing(contexts)}")

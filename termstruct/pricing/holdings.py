@@ -12,11 +12,10 @@ from termstruct.errors import InputError
 from termstruct.instruments.base import Instrument
 from termstruct.instruments.exercise import exercise_problem, exercises
 from termstruct.instruments.grouping import Batches, batches, table_batches
+from termstruct.instruments.kinds import CONVENTIONS, in_place_of_coupon, kind_of, own_terms
 from termstruct.instruments.schedule import DATE_TERMS, numbers, refuse, row_names
 from termstruct.markets import Convention, convention
-from termstruct.markets.conventions import varied
 from termstruct.markets.dates import as_date, as_dates, as_days
-from termstruct.pricing.cash import CASH, Cash
 
 Holdings: TypeAlias = Instrument | Iterable[Instrument] | pd.DataFrame
 Given: TypeAlias = Mapping[str, ArrayLike | None]
@@ -26,10 +25,6 @@ _WIDEST_SPREAD = 0.2
 _NO_BOND = "it is neither a bond nor cash, and cannot be valued (--skip-bad-rows leaves it out)"
 RIGHTS = ("calls", "puts")
 _RIGHT_TERM = re.compile(r"(call|put)(s?$|[_ .]|t?able)", re.IGNORECASE)
-_AS_GIVEN = (
-    *("market", "line", "frequency", "day_count", "currency"),
-    *("index", "base_index", "index_lag", "margin"),
-)
 NUMBERS = {"coupon": np.nan, "notional": 100.0, "price": np.nan, "spread": np.nan, "quote": np.nan}
 
 
@@ -45,13 +40,14 @@ def batched(
                 market=np.array([market if pd.isna(m) else m for m in holdings["market"]], object)
             )
         frame = _complete(holdings, given)
-        parts = _table_batches(frame, market)
+        parts = table_batches(frame, market)
         stated = holdings["market"].unique().tolist() if "market" in holdings else []
     else:
         listed = _instruments(holdings)
-        names = ("id", "kind", "coupon", "maturity", *RIGHTS)
+        names = ("id", "coupon", "maturity", *RIGHTS)
         terms = {name: [getattr(each, name, np.nan) for each in listed] for name in names}
-        frame, parts = _complete(pd.DataFrame(terms), given), batches(listed)
+        table = pd.DataFrame(terms | {"kind": _kind_names(listed)})
+        frame, parts = _complete(table, given), batches(listed)
         stated = list({each.market for each in listed})
     if market is not None and any(convention(each) != convention(market) for each in stated):
         raise InputError("The bonds state a market that is not the one given. Leave out market=.")
@@ -63,23 +59,6 @@ def batched(
     return frame, parts
 
 
-def _table_batches(frame: pd.DataFrame, market: str | Convention | None) -> Batches:
-    """The batches of a table in which some rows may be cash."""
-    if not (is_cash := np.asarray(frame["kind"].array) == CASH).any():
-        return table_batches(frame, market)
-    cash, rest = np.flatnonzero(is_cash), np.flatnonzero(~is_cash)
-    balances = []
-    for row in frame.iloc[cash].to_dict("records"):
-        currency = None if pd.isna(row.get("currency")) else row["currency"] or None
-        own: Any = row.get("market", market)
-        balances.append(Cash(varied(own, currency=currency), row["id"]))
-    parts = table_batches(frame.iloc[rest], market) if rest.size else []
-    return [
-        *((rest[rows], batch) for rows, batch in parts),
-        *((cash[rows], batch) for rows, batch in batches(balances)),
-    ]
-
-
 def _instruments(holdings: Instrument | Iterable[Instrument]) -> list[Instrument]:
     listed = list(holdings) if isinstance(holdings, Iterable) else [holdings]
     if not all(isinstance(each, Instrument) for each in listed):
@@ -89,15 +68,25 @@ def _instruments(holdings: Instrument | Iterable[Instrument]) -> list[Instrument
     return listed
 
 
+def _kind_names(listed: list[Instrument]) -> list[str]:
+    """What each instrument calls itself, unless its class is of a kind with another name."""
+    kinds = {each: kind_of(each) for each in set(map(type, listed))}
+    return [
+        kind.name if (kind := kinds[type(each)]) and each.kind not in kind.names else each.kind
+        for each in listed
+    ]
+
+
 def _complete(table: pd.DataFrame, given: Given) -> pd.DataFrame:
     """Every column of a portfolio, in its own type, with defaults for those left out."""
     if not (size := len(table)):
         raise InputError("There are no bonds to value.")
     for name in ("coupon", "maturity"):
-        if name not in table and not (name == "coupon" and "margin" in table):
+        if name not in table and not (name == "coupon" and in_place_of_coupon() & set(table)):
             raise InputError(f"The portfolio has no {name!r} column.")
     _refuse_misread(table, given.get("price"))
-    columns: dict[str, Any] = {name: table[name].to_numpy() for name in _AS_GIVEN if name in table}
+    as_given = ("market", "line", *CONVENTIONS, *own_terms())
+    columns: dict[str, Any] = {name: table[name].to_numpy() for name in as_given if name in table}
     for name, text in (("id", ""), ("kind", "bond")):
         columns[name] = (
             table[name].astype("string").fillna(text).astype(str).array if name in table else text

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from termstruct.arrays import FloatArray, IntArray
+from termstruct.arrays import BoolArray, FloatArray, IntArray
 from termstruct.display import Result
 from termstruct.errors import InputError, TermstructError, check_probability, listing
 from termstruct.markets import Convention
@@ -21,12 +21,16 @@ from termstruct.pricing.embedded import label, repricer
 from termstruct.pricing.engines.discounting import straight_price
 from termstruct.pricing.measure import refitted, risk_neutral
 from termstruct.pricing.model import AnyModel, PricingModel
-from termstruct.pricing.tail_draws import tail_prices
 
 _FEWEST_DRAWS = 20
 _TOLERANCE = 0.01  # per 100: a quantile of a few hundred draws is far less certain than this
 
 Pricer = Callable[[PricingModel], float]
+_PILOT = 5  # draws priced at first, for each term of the regression
+_BATCH = 7
+_MOST_DISCORDANT = 0.12  # of the pairs of unequal prices: with more, every draw is priced
+_MOST_FAILURES = 2  # beyond this every draw is priced, so that the failures are counted
+_TIE = 1e-6  # of the price
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -211,3 +215,52 @@ def _price_draws(
 
     table = np.array([list(row.values()) for row in rows])
     return tail_prices(table, lambda chosen: np.array([one(rows[i]) for i in chosen]), tail)
+
+
+def tail_prices(
+    draws: FloatArray, price: Callable[[IntArray], FloatArray], tail: float
+) -> FloatArray:
+    """A price for each row of ``draws``; one that is in neither ``tail`` may be the median.
+
+    Only the draws in the tails matter. The ranks of the prices found so far are regressed on the
+    parameters, and the other draws are priced from each predicted end inwards, until a whole batch
+    fails to enter the tail. If the regression orders the prices badly, all draws are priced.
+
+    ``price`` takes the numbers of some draws, and gives NaN for one that has no price.
+    """
+    count, varying = len(draws), draws[:, np.ptp(draws, axis=0) > 0]
+    design = np.column_stack(
+        [np.ones(count), (varying - varying.mean(axis=0)) / varying.std(axis=0)]
+    )
+    depth = math.floor(tail * (count - 1)) + 2  # the order statistics that a quantile reads
+    pilot = _PILOT * design.shape[1]
+    if pilot + 2 * (depth + _BATCH) > count / 2:
+        return price(np.arange(count))
+    remote = np.argsort(-(np.linalg.qr(design)[0] ** 2).sum(axis=1))
+    prices, priced = np.full(count, np.nan), np.zeros(count, dtype=bool)
+
+    def add(wanted: IntArray) -> None:
+        prices[wanted], priced[wanted] = price(wanted), True
+
+    add(np.concatenate([remote[: pilot // 2], remote[pilot // 2 :: 2 * count // pilot]]))
+    for sign in (1.0, -1.0):
+        while not priced.all():
+            known = ~np.isnan(prices)
+            reliable = (priced & ~known).sum() <= _MOST_FAILURES
+            if (order := _order(design, sign * prices, known) if reliable else None) is None:
+                add(np.flatnonzero(~priced))
+                break
+            edge = np.sort(sign * prices[known])[:depth][-1]
+            add(batch := order[~priced[order]][:_BATCH])
+            if (sign * prices[batch] >= edge - _TIE * abs(edge)).all():
+                break
+    return prices if priced.all() else np.where(priced, prices, np.nanmedian(prices))
+
+
+def _order(design: FloatArray, values: FloatArray, known: BoolArray) -> IntArray | None:
+    """All the draws from the lowest predicted value up; None if the prediction is poor."""
+    found = values[known]
+    above = found[:, None] - found > _TIE * np.abs(found).max()
+    predicted = design @ np.linalg.lstsq(design[known], above.sum(axis=1))[0]
+    discordant = above & (predicted[known, None] <= predicted[known])
+    return np.argsort(predicted) if discordant.sum() <= _MOST_DISCORDANT * above.sum() else None

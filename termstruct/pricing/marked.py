@@ -18,7 +18,7 @@ from termstruct.pricing.book import Book, Holdings
 from termstruct.pricing.cautions import book_cautions
 from termstruct.pricing.context import PricingContext, ValuedOn, pricing_context
 from termstruct.pricing.moves import MovedGroup, rebased_data
-from termstruct.pricing.option_table import OptionTable
+from termstruct.pricing.pooling import OptionTable
 
 if TYPE_CHECKING:
     from termstruct.pricing.held_option import HeldOption

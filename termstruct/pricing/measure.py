@@ -4,16 +4,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
+from termstruct.arrays import FloatArray
 from termstruct.curves import Curve
-from termstruct.errors import InputError, UnsupportedError, choose
+from termstruct.errors import FitError, InputError, TermstructError, UnsupportedError, choose
 from termstruct.models import Model, TermStructureModel
 from termstruct.models.short_rate.one_factor import LOWEST, OneFactor, one_factor_form, state_form
-from termstruct.pricing.existence import require_prices
-from termstruct.pricing.model import AnyModel, PricingModel
+from termstruct.pricing.model import AnyModel, PricingModel, tenors
 from termstruct.pricing.model_cautions import below_floor, of_dynamics, with_volatility_checked
-from termstruct.pricing.premium import calibrate
 
 MEASURES = ("curve", "risk-premium")
+_ITERATIONS = 40
+_HALVINGS = 6
+_LARGE_SHARPE_RATIO = 2.0
+_POOR_FIT_BP = 10.0
+_FAR = np.array([1e7, 1e8])
+_NEAR = np.array([1e-10, 1e-12])
 
 
 def fit_to_curve(
@@ -197,3 +204,114 @@ def _clock(state: Model, curve: Curve, t0: float | None) -> float:
     if t0 is not None and not math.isfinite(t0):
         raise InputError(f"t0 must be a number of years; got {t0}.")
     return t0 or 0.0
+
+
+def calibrate(real_world: PricingModel, dynamics: OneFactor) -> PricingModel:
+    """Find the lambda whose drift, ``drift - lambda diffusion``, best gives the curve's zero rates.
+
+    For CIR the price of risk is ``lambda sqrt(r)``, which adds ``lambda sigma`` to kappa and keeps
+    the closed forms. A negative lambda means that long bonds earn more than the short rate.
+    """
+    curve = real_world.curve
+    assert curve is not None
+    years = tenors(curve)
+    zeros = curve.zero(years)
+    level = np.array([max(zeros.mean() + real_world.shift, 1e-3)])
+    root = float(np.sqrt(level[0])) if dynamics.model.square_root else 1.0
+    drift, variance = dynamics.table(level[None] * [1, 1.01], np.zeros(1), strict=True)
+    loading = root * float(np.sqrt(variance[0, 0]))
+    if not loading > 0:
+        raise UnsupportedError("Without volatility there is no risk to price. Fit to the curve.")
+
+    def errors(premium: float) -> FloatArray:
+        return -np.log(_with_premium(real_world, dynamics, premium).discount(years)) / years - zeros
+
+    # Start where the drift vanishes at the curve's level, and move it a few percent at a time.
+    premium, bump = float(drift[0, 0]) / loading, 1e-5 / loading
+    longest = (0.01 + 100 * abs(float(drift[0, 1] - drift[0, 0]))) / loading
+    current = errors(premium)
+    for _ in range(_ITERATIONS):
+        slope = (errors(premium + bump) - current) / bump
+        step, before = -float(slope @ current / (slope @ slope)), float(np.linalg.norm(current))
+        step = min(max(step, -longest), longest)
+        for _ in range(_HALVINGS):
+            try:
+                trial = errors(premium + step)
+            except TermstructError:  # a step too far can leave the region where prices exist
+                trial = np.full_like(current, np.inf)
+            if np.linalg.norm(trial) < before:
+                premium, current = premium + step, trial
+                break
+            step /= 2
+        if before - np.linalg.norm(current) < 1e-9:
+            fitted = _with_premium(real_world, dynamics, premium)
+            return replace(fitted, warnings=_cautions(premium * root, fitted.rmse_bp))
+    raise FitError(
+        f"No market price of risk brings this {real_world.model.name} model near the curve. "
+        "Use the measure 'curve'."
+    )
+
+
+def _with_premium(real_world: PricingModel, dynamics: OneFactor, premium: float) -> PricingModel:
+    return replace(real_world, dynamics=dynamics.with_risk_premium(premium), risk_premium=premium)
+
+
+def _cautions(sharpe_ratio: float, rmse_bp: float) -> tuple[str, ...]:
+    notes = []
+    if rmse_bp > _POOR_FIT_BP:
+        notes.append(
+            f"The model misses the curve by {rmse_bp:.0f} bp RMS, and straight bonds are mispriced "
+            "by as much. The measure 'curve' reprices them."
+        )
+    if abs(sharpe_ratio) > _LARGE_SHARPE_RATIO:
+        notes.append(
+            f"The market price of risk implies a Sharpe ratio of {abs(sharpe_ratio):.3g} on bonds, "
+            "which is not credible: the estimated drift and the curve disagree."
+        )
+    return tuple(notes)
+
+
+def require_prices(dynamics: OneFactor) -> None:
+    """Refuse a rate that explodes, leaves its domain, or makes E exp(-integral of r) infinite."""
+    check = _problem_at_zero if dynamics.model.positive else _problem_below
+    if problem := _problem_above(dynamics) or check(dynamics):
+        raise UnsupportedError(
+            f"Bond prices do not exist under this {dynamics.model.name} model: {problem}. "
+            "Fix the parameter responsible when estimating, or price with vasicek, cir or ckls."
+        )
+
+
+def _explodes(outward: FloatArray, variance: FloatArray) -> bool:
+    """Feller's test for power laws: an outward drift, faster than linear, that beats the noise."""
+    faster = outward[0] > 0 and (outward[1] > 10.5 * outward[0] or np.isinf(outward[1]))
+    return bool(faster and 2 * _FAR[1] * outward[1] > variance[1])
+
+
+def _problem_above(dynamics: OneFactor) -> str | None:
+    if _explodes(*dynamics.coefficients(_FAR, 0.0)):
+        return "at high rates its drift is upward and faster than linear, so the rate explodes"
+    return None
+
+
+def _problem_below(dynamics: OneFactor) -> str | None:
+    drift, variance = dynamics.coefficients(-_FAR, 0.0)
+    if _explodes(-drift, variance):
+        return "its drift takes the rate to minus infinity in a finite time"
+    ratio = variance / np.maximum(drift, _FAR)
+    if ratio[1] > 1.05 * ratio[0] or np.isinf(variance[1]):
+        return (
+            "its volatility grows so fast as the rate falls below zero that the expected "
+            "discount factor is infinite"
+        )
+    return None
+
+
+def _problem_at_zero(dynamics: OneFactor) -> str | None:
+    drift, variance = dynamics.coefficients(_NEAR, 0.0)
+    # A fitted drift makes up any finite shortfall at zero.
+    downward = drift[1] < 0 and drift[1] < (2 if dynamics.forward else 0.9) * drift[0]
+    if downward:
+        return "its drift at zero is downward, which takes the rate to where it is undefined"
+    if variance[1] > 0.999 * variance[0] > 0 and 2 * _NEAR[1] * drift[1] < variance[1]:
+        return "its volatility does not vanish at zero, so the rate reaches where it is undefined"
+    return None

@@ -3,24 +3,28 @@
 import datetime as dt
 from typing import TYPE_CHECKING, Any
 
+from termstruct.instruments.kinds import Figure, KindTable, kind_named, known_kinds
 from termstruct.report.columns import Column, basis_points, fixed, percent
 
 if TYPE_CHECKING:
     from termstruct.pricing import Valuation
 
-TABLES = (
-    "values",
-    "risk",
-    "spreads",
-    "options",
-    "linkers",
-    "floaters",
-    "carry",
-    "key-rates",
-    "scenarios",
-)
-WHEN_HELD = ("options", "linkers", "floaters")
-"""The tables of some holdings only, which are shown whenever the book has any."""
+
+def when_held() -> tuple[str, ...]:
+    """The tables of some holdings only, which are shown whenever the book has any."""
+    return ("options", *_of_kinds())
+
+
+def tables() -> tuple[str, ...]:
+    """The name of every table of holdings, in the order in which they are shown."""
+    return ("values", "risk", "spreads", *when_held(), "carry", "key-rates", "scenarios")
+
+
+def _of_kinds() -> dict[str, KindTable]:
+    return {kind.table.name: kind.table for kind in known_kinds() if kind.table}
+
+
+TABLES, WHEN_HELD = tables(), when_held()
 
 TOTALS = (
     Column("currency"),
@@ -84,21 +88,6 @@ _BY_BOND = {
         fixed("effective_duration", "eff. duration y", 3),
         fixed("effective_convexity", "eff. convexity", 2),
     ),
-    "linkers": (
-        fixed("clean"),
-        fixed("index_ratio", "index ratio", 5),
-        fixed("dirty", "invoice"),
-        percent("real_yield", "real yield"),
-        percent("yield", "nominal yield"),
-        fixed("real_duration", "real duration y", 3),
-        fixed("modified_duration", "nominal duration y", 3),
-    ),
-    "floaters": (
-        fixed("clean"),
-        basis_points("discount_margin", "discount margin", 2),
-        fixed("spread_duration", "spread duration y", 3),
-        fixed("effective_duration", "eff. duration y", 3),
-    ),
     "carry": (fixed("carry"), fixed("roll_down", "roll-down"), fixed("funding")),
 }
 
@@ -114,11 +103,12 @@ def heading(portfolio: str, valuation: "Valuation", market: str, date: dt.date) 
 
 
 def rows_of(table: str, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The records that belong in one of ``TABLES``."""
+    """The records that belong in one of ``tables()``."""
     if table == "options":
         return [record for record in records if record["options"] != "none"]
-    if table in WHEN_HELD:
-        return [record for record in records if f"{record.get('kind')}s" == table]
+    if own := _of_kinds().get(table):
+        names = {name for name in {r.get("kind") for r in records} if kind_named(name).table is own}
+        return [record for record in records if record.get("kind") in names]
     return records
 
 
@@ -128,7 +118,9 @@ def totals(valuation: "Valuation") -> list[dict[str, object]]:
 
 
 def bond_table(valuation: "Valuation", table: str) -> tuple[str, list[Column]]:
-    """The title and columns of one of ``TABLES``, for the rows of ``to_records()``."""
+    """The title and columns of one of ``tables()``, for the rows of ``to_records()``."""
+    if own := _of_kinds().get(table):
+        return own.title, [Column("id"), *map(_column, own.figures)]
     columns = list(_BY_BOND.get(table, ()))
     if table == "key-rates":
         columns = [fixed(f"key_rates.{name}", name, 3) for name in valuation.key_rates.columns]
@@ -151,10 +143,15 @@ def bond_table(valuation: "Valuation", table: str) -> tuple[str, list[Column]]:
         "risk": "Risk against the yield to maturity, and (effective) against the zero curve",
         "spreads": "At the given clean prices, or else at the marks",
         "options": "Calls and puts, per 100",
-        "linkers": "Inflation-linked bonds: the clean price as quoted, and the invoice per 100",
-        "floaters": "Floating-rate notes",
         "carry": f"Earnings to {valuation.horizon}, per 100",
         "key-rates": "Key-rate durations, in years",
         "scenarios": "Change in price, per 100",
     }
     return titles[table], [Column("id"), *columns]
+
+
+def _column(figure: Figure) -> Column:
+    if scaled := {"%": percent, "bp": basis_points}.get(figure.unit):
+        return scaled(figure.name, figure.heading, figure.digits)
+    heading = f"{figure.heading or figure.name} {figure.unit}" if figure.unit else figure.heading
+    return fixed(figure.name, heading, figure.digits)

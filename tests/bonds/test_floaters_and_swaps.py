@@ -7,7 +7,7 @@ import QuantLib as ql
 
 import termstruct as ts
 from termstruct.instruments import FloatingRateNote, OvernightIndexSwap
-from termstruct.instruments.swap_periods import swap_periods
+from termstruct.instruments.swaps import swap_periods
 from termstruct.markets.dates import as_dates, as_days
 from tests.bonds.test_against_quantlib import to_ql
 

@@ -9,7 +9,7 @@ import pytest
 import termstruct as ts
 from termstruct.instruments import InflationLinkedBond
 from termstruct.instruments.fixings import one_day
-from termstruct.instruments.price_index import PriceIndex
+from termstruct.instruments.indexation import PriceIndex
 from termstruct.markets.dates import as_days
 from termstruct.markets.indices import linker_rules
 

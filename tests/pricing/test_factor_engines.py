@@ -13,8 +13,8 @@ from termstruct.pricing.embedded import repricer
 from termstruct.pricing.engines.analytic import AnalyticEngine
 from termstruct.pricing.engines.lattice import LatticeEngine
 from termstruct.pricing.engines.monte_carlo import MonteCarloEngine
+from termstruct.pricing.intervals import tail_prices
 from termstruct.pricing.scenario_prices import scenario_prices
-from termstruct.pricing.tail_draws import tail_prices
 
 G2 = g2(G2_CASES[0])
 HULL_WHITE = ts.HullWhite(CURVE, kappa=0.03, sigma=0.009)

@@ -15,7 +15,7 @@ from termstruct.curves.fitting.solve import bond_weights, solve
 from termstruct.curves.fitting.tables import tenor_rows
 from termstruct.curves.units import check_yields
 from termstruct.errors import FitError, InputError, listing
-from termstruct.instruments.swap_periods import swap_periods
+from termstruct.instruments.swaps import swap_periods
 from termstruct.markets import Convention
 from termstruct.markets.dates import as_dates, as_days
 

@@ -12,8 +12,8 @@ from termstruct.db.curves import StoredCurve
 from termstruct.db.instruments import FURTHER_TERMS, USUAL_TERMS
 from termstruct.errors import DataWarning, InputError, StoreError, listing
 from termstruct.ingest.readers.instruments import is_isin, market_of_id
+from termstruct.instruments.kinds import CASH
 from termstruct.markets import convention, known_markets
-from termstruct.pricing.cash import CASH
 from termstruct.pricing.holdings import excluded_rows
 
 _INDEXED = ("linker", "floater")
@@ -41,7 +41,7 @@ def with_stored_terms(
         return frame, ()
     own = frame.reindex(columns=["market", "kind", "coupon", "maturity", "currency"])
     stored = _stored(store, frame["id"], own["market"], market)
-    cash, known = own["kind"].isin((CASH, "other")), stored["market"].notna()
+    cash, known = own["kind"].isin((CASH.name, "other")), stored["market"].notna()
     bare = own["maturity"].isna() & own["coupon"].isna() & ~cash
     unknown = np.flatnonzero(bare & ~known).tolist()
     cause = "it has no terms, and the store has no bond of that id. Give its coupon and maturity"
@@ -85,9 +85,9 @@ def _stored(store: Store, ids: pd.Series, own: pd.Series, market: str | None) ->
 def main_market(store: Store, holdings: pd.DataFrame) -> str | None:
     """Where the store has several markets: the first holding's, if every holding names its own."""
     fitted = {market for market, _ in store.curves.labels()}
-    markets = holdings.reindex(columns=["market", "kind"]).query(f"kind not in {[CASH, 'other']}")[
-        "market"
-    ]
+    markets = holdings.reindex(columns=["market", "kind"]).query(
+        f"kind not in {[CASH.name, 'other']}"
+    )["market"]
     if len(fitted) < 2 or markets.empty or markets.isna().any():
         return None
     return next(
