@@ -292,6 +292,13 @@ CREATE TABLE rates (
 
 ;
 
+CREATE TABLE reads (
+    result TEXT NOT NULL,
+    result_id INTEGER NOT NULL,
+    slices JSON NOT NULL,
+    CONSTRAINT pk_reads PRIMARY KEY (result, result_id)
+);
+
 CREATE TABLE rejects (
     id INTEGER NOT NULL,
     run_id INTEGER NOT NULL,

@@ -113,11 +113,9 @@ def command(
         settings |= {"dt": 1 / 252} if settings["dt"] is None else {}
         simulation = simulate(given_model(model, params, shift), **settings)
     elif estimate_id is not None:
-        from termstruct.steps.estimates.inputs import revised_inputs
-
         store = options.open_store()
         estimate = store.estimates.load(estimate_id)
-        for message in revised_inputs(store, estimate):
+        if message := store.estimates.staleness(estimate.id):
             warn(message)
         simulation = estimate.simulate(**settings)
         with suppress(UnsupportedError):  # only some fits have a series of short rates to draw

@@ -4,8 +4,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from datetime import date
+from contextlib import AbstractContextManager, contextmanager
 from itertools import chain, groupby, islice
 from pathlib import Path, PurePath
 from typing import Any, cast
@@ -27,13 +26,13 @@ from sqlalchemy import (
 )
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.pool import NullPool
-from sqlalchemy.sql.elements import ColumnElement
 from sqlalchemy.types import Integer, Text
 
+from termstruct.db.reads import Data, Day, Reads, between
 from termstruct.errors import StoreError
 from termstruct.plain import to_json
 
-Day = date | str
+__all__ = ["Database", "Day", "address", "between"]
 
 _MOST_PARAMETERS = 999  # in one statement, for SQLite before 3.32
 _ADVICE = {
@@ -69,7 +68,8 @@ class Database:
         log = Path(f"{path.resolve()}-wal")
         unlocked = path.exists() and not os.access(log.parent, os.W_OK) and not log.exists()
         self._modified = path.stat().st_mtime_ns if unlocked else None
-        self.writable = os.access(log.parent, os.W_OK) and os.access(path, os.W_OK)
+        self.writable = all(os.access(p, os.W_OK) for p in (log.parent, path) if p.exists())
+        self.reads = Reads(self, on=False)
         self._connect(address(path.resolve()) + "?mode=ro&immutable=1" * unlocked)
 
     def _connect(self, uri: str) -> None:
@@ -97,6 +97,22 @@ class Database:
             original.close()
         yield
         self.sql("PRAGMA query_only = ON")
+
+    def reading(self) -> AbstractContextManager[Reads]:
+        """A block that records the slices read in it. A block around it gets them too."""
+        return self._recording(Reads(self, self.reads))
+
+    def unrecorded(self) -> AbstractContextManager[Reads]:
+        """A block for a look that does not affect the result."""
+        return self._recording(Reads(self, on=False))
+
+    @contextmanager
+    def _recording(self, reads: Reads) -> Iterator[Reads]:
+        outer, self.reads = self.reads, reads
+        try:
+            yield reads
+        finally:
+            self.reads = outer
 
     def close(self) -> None:
         self.connection.close()
@@ -166,6 +182,15 @@ class Database:
                 frame[column.name] = frame[column.name].astype(float)
         return frame
 
+    def load(
+        self, query: Select[Any], kind: Data, *key: str, start: Day | None, end: Day | None
+    ) -> pd.DataFrame:
+        """The ``frame`` of a query for a slice, in order of ``date``, recorded as read."""
+        with self.transaction(write=False):
+            frame = self.frame(query)
+            self.reads.loaded(kind, *key, start=start, end=end, days=frame["date"])
+        return frame
+
     def columns(self, query: Select[Any]) -> dict[str, NDArray[Any]]:
         """A long query's columns of dates, numbers and text as arrays. Only doubles may be NULL."""
         wanted = list(query.selected_columns)
@@ -227,11 +252,3 @@ class Database:
             self.sql("COMMIT")
         finally:
             self.driver.rollback()
-
-
-def between(
-    column: ColumnElement[Any], start: Day | None, end: Day | None
-) -> list[ColumnElement[bool]]:
-    """Conditions for dates from ``start`` to ``end``, both included and either optional."""
-    lower = [] if start is None else [column >= pd.Timestamp(start).date()]
-    return lower if end is None else [*lower, column <= pd.Timestamp(end).date()]

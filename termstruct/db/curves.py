@@ -26,6 +26,7 @@ from termstruct.db.curve_rows import (
     LabelSettings,
     write_days,
 )
+from termstruct.db.reads import Data
 from termstruct.db.tables import curve_residuals, curves, instruments, quotes
 from termstruct.errors import StoreError, listing, suggestion
 from termstruct.markets import convention
@@ -128,6 +129,7 @@ class Curves:
 
     def errors(self, market: str, label: str, start: Day, end: Day) -> pd.DataFrame:
         """The ``date``, ``id`` and ``error_bp`` of every quote used from ``start`` to ``end``."""
+        self._db.reads.add(Data.CURVES, market, label, start=start, end=end)
         return self._db.frame(_errors(market, label, start, end))
 
     def labels(self) -> list[tuple[str, str]]:
@@ -232,7 +234,9 @@ class Curves:
         query = _fitted(market, label, day, day).order_by(None).order_by(curves.c.date.desc())
         with self._db.transaction(write=False):
             if (row := self._db.execute(query.limit(1)).first()) is None:
+                self._db.reads.curves(market, label, day, day, ())
                 raise self.missing(market, label, day, day)
+            self._db.reads.curves(market, label, row.date, row.date, [row.id])
             return self._stored(row, with_fit=True)
 
     def get(self, curve_id: int) -> StoredCurve:
@@ -240,6 +244,7 @@ class Curves:
         query = select(curves).where(curves.c.id == curve_id, curves.c.status == "ok")
         if (row := self._db.execute(query).first()) is None:
             raise StoreError(f"The store has no curve with id {curve_id}.")
+        self._db.reads.curves(row.market, row.label, row.date, row.date, [row.id])
         return self._stored(row, with_fit=True)
 
     def each(
@@ -250,8 +255,17 @@ class Curves:
         end: Day | None = None,
     ) -> Iterator[StoredCurve]:
         """The curves from ``start`` to ``end`` in order, without their fits."""
-        for row in self._db.execute(_fitted(market, label, start, end)):
-            yield self._stored(row, with_fit=False)
+        return (self._stored(row, with_fit=False) for row in self._rows(market, label, start, end))
+
+    def _rows(
+        self, market: str, label: str, start: Day | None, end: Day | None, *columns: Any
+    ) -> Sequence[Row[Any]]:
+        """A span's curves, recorded as read. Any ``columns`` must have the id and the date."""
+        query = _fitted(market, label, start, end)
+        rows = self._db.execute(query.with_only_columns(*columns) if columns else query).all()
+        last = rows[-1].date if end is None and rows else end
+        self._db.reads.curves(market, label, start, last, [row.id for row in rows])
+        return rows
 
     def stack(
         self,
@@ -262,9 +276,8 @@ class Curves:
     ) -> CurveHistory:
         """The curves from ``start`` to ``end``, to be read at the same tenors all at once."""
         # As text, the dates and the records are each parsed in one call.
-        texts = (type_coerce(column, Text) for column in (curves.c.date, curves.c.details))
-        query = _fitted(market, label, start, end)
-        rows = self._db.execute(query.with_only_columns(curves.c.id, curves.c.stale, *texts)).all()
+        texts = (type_coerce(curves.c[name], Text).label(name) for name in ("date", "details"))
+        rows = self._rows(market, label, start, end, curves.c.id, curves.c.stale, *texts)
         ids, stale, dates, details = ([row[k] for row in rows] for k in range(4))
         return CurveHistory(
             market,
@@ -311,7 +324,7 @@ class Curves:
                 *(row.params.get(name, np.nan) for name in PARAMETERS),
                 curve_from_record(row.details["curve"]),
             )
-            for row in self._db.execute(_fitted(market, label, start, end))
+            for row in self._rows(market, label, start, end)
         ]
         frame = pd.DataFrame(records, columns=[*kept, *PARAMETERS, "curve"])
         return frame.astype({"date": "datetime64[s]", "rmse_bp": float})

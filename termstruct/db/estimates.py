@@ -1,20 +1,26 @@
 """Estimates in the store, each with the data that it was fitted to, and their bootstraps."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 from sqlalchemy import Row, select
 
+from termstruct.codes import Code
 from termstruct.db import listings
 from termstruct.db.connection import Database
 from termstruct.db.estimate_records import decode, encode
+from termstruct.db.published import Published
+from termstruct.db.reads import Data, Day, Read
+from termstruct.db.staleness import changes, in_words, keep_reads
 from termstruct.db.tables import estimate_draws, estimates
 from termstruct.errors import StoreError, listing
 from termstruct.estimation import Estimate
 from termstruct.estimation.bootstrap.result import Bootstrap
 from termstruct.estimation.inputs import Inputs
 from termstruct.estimation.problem import EstimationProblem, ProblemRecord, problem_class
+from termstruct.notices import Notice
 from termstruct.plain import fingerprint, plain
 
 # Version 1.0.0 did not name the kind of problem, as each kind of inputs had only one.
@@ -27,44 +33,96 @@ class Estimates:
     def __init__(self, db: Database) -> None:
         self._db = db
 
-    def save(self, inputs: Inputs | str, estimate: Estimate) -> int:
+    def save(
+        self, inputs: Inputs | str, estimate: Estimate, *, reads: Iterable[Read] | None = None
+    ) -> int:
         """Store an estimate and return its id: the old one, if the very same is there already.
 
-        A name for ``inputs`` stands for the stored series of that name.
+        A name for ``inputs`` stands for the stored series of that name. Without ``reads``, it is
+        taken to have read its window of those inputs as they are now, or only the month ends of
+        it, if it was fitted to those.
         """
-        problem = estimate.problem
         if isinstance(inputs, str):
-            inputs = Inputs(problem.estimator.data, inputs)
+            inputs = Inputs(estimate.problem.estimator.data, inputs)
+        with self._db.transaction():
+            saved = self._add(inputs, estimate)
+            self.renew(saved, self._implied(inputs, estimate) if reads is None else reads)
+        return saved
+
+    def _implied(self, inputs: Inputs, estimate: Estimate) -> Iterable[Read]:
+        if estimate.window is None:
+            return ()
+        (start, end), market, label = estimate.window, inputs.market, inputs.label
+        spans: Iterable[tuple[Day, Day]] = [(start, end)]
+        if inputs.details.get("month_ends"):  # only a later day of its month would replace each
+            days = pd.DatetimeIndex(estimate.panel.to_frame().index)
+            ends = [*(days + pd.offsets.MonthEnd(0))[:-1], end]
+            spans = zip(days, ends, strict=True)
+        with self._db.unrecorded(), self._db.reading() as reads:
+            if inputs.kind == "series":
+                reads.add(Data.RATES, inputs.name, start=start, end=end)
+            elif market and label:
+                table = inputs.kind == "panel" and Published(self._db).kind(market, label) == "zero"
+                kind = Data.PUBLISHED if table else Data.CURVES
+                for first, last in spans:
+                    reads.add(kind, market, label, start=first, end=last)
+                if inputs.kind == "quotes":
+                    reads.add(Data.VOLATILITIES, market, start=start, end=end)
+            if name := inputs.details.get("policy_rate"):
+                reads.add(Data.RATES, str(name), start=start.replace(day=1), end=end)
+        return reads
+
+    def renew(self, estimate_id: int, reads: Iterable[Read]) -> None:
+        """Say that these reads give a stored estimate, which is judged by them from now on."""
+        keep_reads(self._db, estimates, estimate_id, reads)
+
+    def staleness(self, estimate_id: int | None) -> Notice | None:
+        """A warning if anything that a stored estimate read has since changed."""
+        if estimate_id is None or not (found := changes(self._db, estimates, estimate_id)):
+            return None
+        name = self._db.execute(select(estimates.c.series).filter_by(id=int(estimate_id))).scalar()
+        days = sorted({day for change in found for day in change.days})
+        where = f" on {listing(days, limit=3)}" if days else f" ({in_words(found)})"
+        return Notice(
+            Code.STALE_ESTIMATE,
+            f"Estimate {estimate_id} is out of date: the data behind {name!r} have changed{where}. "
+            "Estimate it again.",
+            estimate=estimate_id,
+            days=days,
+            changes=[str(change) for change in found],
+        )
+
+    def _add(self, inputs: Inputs, estimate: Estimate) -> int:
+        problem = estimate.problem
         first, last = estimate.window or (None, None)
         digest = _digest(inputs.name, problem)
         result = plain([estimate.params, estimate.std_errors, estimate.warnings, inputs.details])
         columns = estimates.c["id", "params", "std_errors", "warnings", "inputs"]
         same = select(*columns).filter_by(fingerprint=digest)
         data = {name: encode(part) for name, part in problem.data().items()}
-        with self._db.transaction():
-            for row in self._db.execute(same).all():
-                if [row.params, row.std_errors, row.warnings, row.inputs["details"]] == result:
-                    return int(row.id)
-            return self._db.add(
-                estimates,
-                series=inputs.name,
-                model=estimate.model_name,
-                method=estimate.method,
-                first_date=first,
-                last_date=last,
-                n_obs=estimate.n_obs,
-                converged=estimate.converged,
-                loglik=plain(estimate.loglik),
-                params=estimate.params,
-                std_errors=estimate.std_errors,
-                warnings=estimate.warnings,
-                settings=problem.settings(),
-                fingerprint=digest,
-                details={**data, "kind": problem.kind, "fit": encode(estimate.fit)},
-                inputs=asdict(inputs),
-                last_state=estimate.last_state.tolist(),
-                version=estimate.version,
-            )
+        for row in self._db.execute(same).all():
+            if [row.params, row.std_errors, row.warnings, row.inputs["details"]] == result:
+                return int(row.id)
+        return self._db.add(
+            estimates,
+            series=inputs.name,
+            model=estimate.model_name,
+            method=estimate.method,
+            first_date=first,
+            last_date=last,
+            n_obs=estimate.n_obs,
+            converged=estimate.converged,
+            loglik=plain(estimate.loglik),
+            params=estimate.params,
+            std_errors=estimate.std_errors,
+            warnings=estimate.warnings,
+            settings=problem.settings(),
+            fingerprint=digest,
+            details={**data, "kind": problem.kind, "fit": encode(estimate.fit)},
+            inputs=asdict(inputs),
+            last_state=estimate.last_state.tolist(),
+            version=estimate.version,
+        )
 
     def find(self, name: str, problem: EstimationProblem) -> int | None:
         """The id of the latest estimate of this problem from the inputs of this name, if any."""
@@ -99,6 +157,7 @@ class Estimates:
         'series'
         """
         row = self._row(estimate_id)
+        self._db.reads.add(Data.ESTIMATE, row.id)
         inputs = Inputs(**row.inputs)
         data = {name: decode(part) for name, part in row.details.items()}
         fit, kind = data.pop("fit"), data.pop("kind", None) or _RELEASED_KINDS[inputs.kind]
@@ -142,7 +201,10 @@ class Estimates:
         >>> with ts.Store("termstruct.db") as store:
         ...     draws = store.estimates.bootstrap(1)
         """
-        row = self._last_draws(estimate_id)
+        with self._db.transaction(write=False):
+            row = self._last_draws(estimate_id)
+            self._db.reads.add(Data.ESTIMATE, int(estimate_id))
+            self._db.reads.add(Data.DRAWS, int(estimate_id))
         found: Bootstrap | None = None if row is None else decode(row.details)
         return found
 
@@ -157,7 +219,7 @@ class Estimates:
 
     def list(self, series: str | None = None) -> pd.DataFrame:
         """A row for each estimate, oldest first, without its sample."""
-        query = listings.estimates()
+        query = listings.estimates(self._db)
         return self._db.frame(query if series is None else query.filter_by(series=series))
 
 

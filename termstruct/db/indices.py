@@ -7,8 +7,10 @@ from sqlalchemy import select
 
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.merge import NEWS, Merged, iso_days, merge
+from termstruct.db.reads import Data
 from termstruct.db.tables import index_levels, index_revisions, rates, series
 from termstruct.errors import InputError, StoreError, suggestion
+from termstruct.notices import Command
 
 
 class Indices:
@@ -66,14 +68,16 @@ class Indices:
         >>> with ts.Store("termstruct.db") as store:
         ...     indices = [store.indices.load(name) for name in store.indices.names()]
         """
-        if name not in (names := self.names()):
-            raise StoreError(
-                f"The store has no price index {name!r}. {suggestion(name, names)} "
-                f"Load it with 'termstruct ingest index FILE --series {name}'."
-            )
         query = (
             select(index_levels.c.date, index_levels.c.level)
             .where(index_levels.c.series == name, *between(index_levels.c.date, start, end))
             .order_by(index_levels.c.date)
         )
-        return self._db.frame(query).set_index("date")["level"].rename(name)
+        frame = self._db.load(query, Data.INDEX, name, start=start, end=end)
+        if frame.empty and name not in (names := self.names()):
+            raise StoreError(
+                f"The store has no price index {name!r}. {suggestion(name, names)} Load it with ",
+                Command("ingest index", "FILE", series=name),
+                ".",
+            )
+        return frame.set_index("date")["level"].rename(name)

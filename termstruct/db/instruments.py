@@ -9,6 +9,7 @@ from sqlalchemy import select
 from termstruct.arrays import IntArray
 from termstruct.db.connection import Database
 from termstruct.db.merge import NEW_TERMS, differs, iso_days, write
+from termstruct.db.reads import Data
 from termstruct.db.tables import instrument_revisions, instruments
 from termstruct.errors import InputError, listing
 from termstruct.instruments.kinds import CONVENTIONS, known_kinds, own_terms
@@ -42,6 +43,7 @@ class Instruments:
     def load(self, market: str, *, iso_dates: bool = False) -> pd.DataFrame:
         """A market's bonds: the row's ``id``, the user's ``code``, and all the terms."""
         query = select(instruments).where(instruments.c.market == market)
+        self._db.reads.add(Data.INSTRUMENTS, market)
         frame = self._db.frame(query, iso_dates=iso_dates)
         for name in _NUMBERS:
             frame[name] = frame[name].astype(float)

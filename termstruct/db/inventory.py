@@ -72,9 +72,9 @@ def summary(db: Database) -> dict[str, pd.DataFrame]:
             func.count().label("quotes"),
             *_span(t.volatilities.c.date),
         ).group_by(t.volatilities.c.market, t.volatilities.c.kind),
-        "estimates": listings.estimates(),
-        "valuations": listings.valuations(),
-        "risk": listings.risk_results(),
+        "estimates": listings.estimates(db),
+        "valuations": listings.valuations(db),
+        "risk": listings.risk_results(db),
         "markets": select(t.markets.c.name, t.markets.c.created_at).order_by(t.markets.c.name),
         "layouts": select(t.layouts).order_by(t.layouts.c.name),
     }
@@ -99,8 +99,27 @@ def _quote_query(table: Table) -> Select[Any]:
     )
 
 
+def _holdings(db: Database) -> Select[Any]:
+    rows = t.valuation_rows
+    return (
+        select(
+            rows.c.valuation_id,
+            *CURVE_KEYS,
+            *t.valuations.c["portfolio", "curve_id", "estimate_id", "settlement"],
+            listings.stale(db, t.valuations),
+            rows.c.code.label("id"),
+            *without(rows, "valuation_id", "code", "position"),
+        )
+        .select_from(rows.join(t.valuations).join(t.curves))
+        .order_by(rows.c.valuation_id, rows.c.position)
+    )
+
+
+_RESULTS = {"estimates": listings.estimates, "risk": listings.risk_results, "valuations": _holdings}
+
+
 def _exports() -> dict[str, Select[Any]]:
-    residuals, rows = t.curve_residuals, t.valuation_rows
+    residuals = t.curve_residuals
     return {
         "instruments": select(_CODE, *without(t.instruments, "id", "code")),
         "quotes": _quote_query(t.quotes),
@@ -111,7 +130,6 @@ def _exports() -> dict[str, Select[Any]]:
         "published": select(t.published).order_by(*t.published.primary_key),
         "indices": select(t.index_levels).order_by(*t.index_levels.primary_key),
         "volatilities": select(t.volatilities).order_by(*t.volatilities.primary_key),
-        "risk": listings.risk_results(),
         "curves": select(*without(t.curves, "details", "superseded"), _WHOLE_CURVE)
         .where(_CURRENT)
         .order_by(*CURVE_KEYS),
@@ -124,18 +142,7 @@ def _exports() -> dict[str, Select[Any]]:
         .join_from(residuals, t.curves)
         .where(_CURRENT)
         .order_by(*CURVE_KEYS, residuals.c.position),
-        "estimates": listings.estimates(),
-        "valuations": select(
-            rows.c.valuation_id,
-            *CURVE_KEYS,
-            *(t.valuations.c[name] for name in ("portfolio", "curve_id", "estimate_id")),
-            t.valuations.c.settlement,
-            listings.valuation_outdated,
-            rows.c.code.label("id"),
-            *without(rows, "valuation_id", "code", "position"),
-        )
-        .select_from(rows.join(t.valuations).join(t.curves))
-        .order_by(rows.c.valuation_id, rows.c.position),
+        "corrections": revisions.corrections(),
         "runs": select(t.ingest_runs).order_by(t.ingest_runs.c.id),
         "rejects": select(t.ingest_runs.c.source, *without(t.rejects, "id"))
         .join_from(t.rejects, t.ingest_runs)
@@ -147,7 +154,7 @@ def records(
     db: Database, what: str, *, start: Day | None = None, end: Day | None = None, **equal: object
 ) -> pd.DataFrame:
     """One kind of record, narrowed to some dates and to columns that equal the given values."""
-    query = revisions.corrections() if what == "corrections" else _exports()[what]
+    query = _RESULTS[what](db) if what in _RESULTS else _exports()[what]
     columns = query.selected_columns
     wanted = {name: value for name, value in equal.items() if value is not None}
     for name in [*wanted, *(["date"] if start or end else [])]:

@@ -2,30 +2,19 @@
 
 from typing import Any
 
-from sqlalchemy import Select, Table, exists, func, select
+from sqlalchemy import Select, Table, select
 from sqlalchemy.sql.elements import ColumnElement
 
 from termstruct.db import tables as t
-
-_further = t.curves.alias("further")
-
-valuation_outdated = (
-    t.outdated.element
-    | exists().where(
-        t.valuation_curves.c.valuation_id == t.valuations.c.id,
-        t.valuation_curves.c.curve_id == _further.c.id,
-        _further.c.stale | _further.c.superseded,
-    )
-).label("stale")
-"""Whether any curve of a valuation is outdated. The query must join its main curve."""
-
-_read = func.json_each(t.risk_results.c.inputs, "$.curve_ids").table_valued("value")
-_changed = select(_further.c.id).where(_further.c.stale | _further.c.superseded)
-
-risk_outdated = (t.outdated.element | exists().where(_read.c.value.in_(_changed))).label("stale")
-"""Whether any curve that a risk result read is outdated. The query must join its last curve."""
+from termstruct.db.connection import Database
+from termstruct.db.staleness import among, changes_by_id
 
 CURVE_KEYS = (t.curves.c.market, t.curves.c.label, t.curves.c.date)
+
+
+def stale(db: Database, table: Table) -> ColumnElement[bool]:
+    """The column that says whether each of a table's results is stale."""
+    return among(table.c.id, changes_by_id(db, table)).label("stale")
 
 
 def without(table: Table, *names: str) -> list[ColumnElement[Any]]:
@@ -33,26 +22,29 @@ def without(table: Table, *names: str) -> list[ColumnElement[Any]]:
     return [column for column in table.columns if column.name not in names]
 
 
-def estimates() -> Select[Any]:
+def estimates(db: Database) -> Select[Any]:
     """A row for each estimate, oldest first, without its data."""
-    return select(*without(t.estimates, "details", "fingerprint")).order_by(t.estimates.c.id)
+    own = without(t.estimates, "details", "fingerprint")
+    return select(*own, stale(db, t.estimates)).order_by(t.estimates.c.id)
 
 
-def risk_results() -> Select[Any]:
+def risk_results(db: Database) -> Select[Any]:
     """A row for each result of risk, backtest or explain, oldest first, with its last curve."""
     own = without(t.risk_results, "id", "book", "details", "fingerprint")
     return (
-        select(t.risk_results.c.id, *CURVE_KEYS, *own, risk_outdated)
+        select(t.risk_results.c.id, *CURVE_KEYS, *own, stale(db, t.risk_results))
         .join_from(t.risk_results, t.curves)
         .order_by(t.risk_results.c.id)
     )
 
 
-def valuations() -> Select[Any]:
+def valuations(db: Database) -> Select[Any]:
     """A row for each valuation, oldest first, with its main curve and whether it is stale."""
     own = without(t.valuations, "id", "portfolio", "details", "fingerprint", "settings")
     return (
-        select(t.valuations.c.id, t.valuations.c.portfolio, *CURVE_KEYS, *own, valuation_outdated)
+        select(
+            t.valuations.c.id, t.valuations.c.portfolio, *CURVE_KEYS, *own, stale(db, t.valuations)
+        )
         .join_from(t.valuations, t.curves)
         .order_by(t.valuations.c.id)
     )

@@ -8,6 +8,7 @@ from sqlalchemy.sql.elements import ColumnElement
 
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.merge import NEWS, Merged, by_date, iso_days, mark_stale, merge
+from termstruct.db.reads import Data
 from termstruct.db.tables import curves, published, published_revisions
 from termstruct.errors import InputError
 
@@ -95,7 +96,7 @@ class Published:
             .where(*_scope(market, label), *between(published.c.date, start, end))
             .order_by(published.c.date, published.c.years, published.c.item)
         )
-        frame = self._db.frame(query)
+        frame = self._db.load(query, Data.PUBLISHED, market, label, start=start, end=end)
         return frame if frame["curve"].notna().any() else frame.drop(columns="curve")
 
 

@@ -12,6 +12,7 @@ from sqlalchemy.sql.elements import ColumnElement
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.instruments import FURTHER_TERMS, INDEXED_KINDS, USUAL_TERMS, Instruments
 from termstruct.db.merge import NEWS, Merged, by_date, iso_days, mark_stale, merge
+from termstruct.db.reads import Data
 from termstruct.db.tables import curves, ingest_runs, instruments, quote_revisions, quotes
 
 _COLUMNS = ["date", "id", "market", *USUAL_TERMS, "settlement", "price", "price_type", "accrued"]
@@ -131,7 +132,9 @@ class Quotes:
         """
         with self._db.transaction(write=False):
             prices = self._db.columns(self._select(market, start, end))
-            terms = self._instruments.load(market).sort_values(["maturity", "code"])
+            with self._db.unrecorded():  # the slice of quotes has the terms of their bonds
+                terms = self._instruments.load(market).sort_values(["maturity", "code"])
+            self._db.reads.loaded(Data.QUOTES, market, start=start, end=end, days=prices["date"])
         further = [name for name in FURTHER_TERMS if terms[name].notna().any()]
         places = pd.Index(terms["id"]).get_indexer(pd.Index(prices.pop("instrument_id")))
         order = np.lexsort((places, prices["date"]))

@@ -9,6 +9,7 @@ from sqlalchemy import Row, select
 
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.merge import NEWS, Merged, by_date, iso_days, mark_stale, merge, write
+from termstruct.db.reads import Data
 from termstruct.db.tables import curves, index_levels, outdated, rate_revisions, rates, series
 from termstruct.errors import InputError, StoreError, suggestion
 from termstruct.plain import plain
@@ -104,10 +105,14 @@ class Rates:
         """
         query = (
             select(rates.c.date, rates.c.rate)
-            .where(rates.c.series_id == self._find(name).id, *between(rates.c.date, start, end))
+            .join(series)
+            .where(series.c.name == name, *between(rates.c.date, start, end))
             .order_by(rates.c.date)
         )
-        return self._db.frame(query).set_index("date")["rate"].rename(name)
+        frame = self._db.load(query, Data.RATES, name, start=start, end=end)
+        if frame.empty:
+            self._find(name)
+        return frame.set_index("date")["rate"].rename(name)
 
     def dates(self, name: str) -> list[dt.date]:
         """The days on which a series has a rate, in order; none if there is no such series."""

@@ -1,18 +1,20 @@
 """Value at risk, replays, backtests and explanations in the store, each with its inputs."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
-from sqlalchemy import select
+from sqlalchemy import and_, select
 
 from termstruct import __version__
 from termstruct.db import listings
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.estimate_records import decode, encode
-from termstruct.db.tables import curves, outdated, risk_results
+from termstruct.db.reads import Data, Read
+from termstruct.db.staleness import Change, among, changes, curve_reads, keep_reads
+from termstruct.db.tables import curves, risk_results
 from termstruct.errors import StoreError
 from termstruct.plain import plain
 from termstruct.risk.attribution import Explanation
@@ -43,6 +45,12 @@ class RiskOrigin:
     first_date: dt.date | None = None
     last_date: dt.date | None = None
     curve_ids: Sequence[int] = field(default=(), repr=False)
+    """The curves of its day and of its history. By default they are taken from ``reads``."""
+    reads: Iterable[Read] | None = field(default=None, repr=False, compare=False)
+    """Without them, it is taken to have read only its curves and its estimate."""
+
+
+_COLUMNS = [each.name for each in fields(RiskOrigin) if each.name not in ("curve_ids", "reads")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +61,14 @@ class StoredRisk(Generic[Kind]):
     market: str
     origin: RiskOrigin
     result: Kind
-    stale: bool = False
-    """Whether any curve that it read has since been refitted, or had its inputs corrected."""
+    changes: tuple[Change, ...] = ()
+    """What it read that has since changed."""
     reused: bool = False
+
+    @property
+    def stale(self) -> bool:
+        """Whether anything that it read has since changed."""
+        return bool(self.changes)
 
 
 class RiskResults:
@@ -78,21 +91,39 @@ class RiskResults:
         self, origin: RiskOrigin, kind: str, figures: object, details: object = ()
     ) -> int:
         """Store a result of which only the headline figures need be kept."""
-        columns = plain(asdict(origin)) | {
-            "first_date": origin.first_date,
-            "last_date": origin.last_date,
-        }
+        if origin.reads is None:
+            reads = curve_reads(self._db, {origin.curve_id, *origin.curve_ids})
+            reads += [Read(Data.ESTIMATE, (origin.estimate_id,))] if origin.estimate_id else []
+        else:
+            reads = list(origin.reads)
         with self._db.transaction():
-            return self.find(origin.fingerprint) or self._db.add(
+            saved = self.find(origin.fingerprint) or self._db.add(
                 risk_results,
-                inputs={"curve_ids": columns.pop("curve_ids")},
+                inputs={"curve_ids": origin.curve_ids or self._curve_ids(origin, reads)},
                 kind=kind,
                 method=origin.settings.get("method"),
                 figures=plain(figures),
                 details=plain(details),
                 version=__version__,
-                **columns,
+                **{name: getattr(origin, name) for name in _COLUMNS},
             )
+            self.renew(saved, reads)
+        return saved
+
+    def _curve_ids(self, origin: RiskOrigin, reads: Iterable[Read]) -> Sequence[int]:
+        """Of the curves read, those of the result's day, and its market's within its history."""
+        own = self._db.execute(select(curves).filter_by(id=origin.curve_id)).one()
+        used = curves.c.date == own.date
+        if origin.first_date is not None:
+            span = between(curves.c.date, origin.first_date, origin.last_date)
+            used |= and_(curves.c.market == own.market, *span)
+        ids = {each for read in reads if read.kind is Data.CURVES for each in read.ids}
+        query = select(curves.c.id).where(among(curves.c.id, {own.id, *ids}), used)
+        return self._db.execute(query.order_by(curves.c.id)).scalars().all()
+
+    def renew(self, result_id: int, reads: Iterable[Read]) -> None:
+        """Say that these reads give a stored result, which is judged by them from now on."""
+        keep_reads(self._db, risk_results, result_id, reads)
 
     def load(self, kind: type[Kind], result_id: int) -> StoredRisk[Kind]:
         """A stored result, whole."""
@@ -100,19 +131,15 @@ class RiskResults:
         wanted = risk_results.c.id == result_id, risk_results.c.kind == KIND_NAMES[kind]
         if (row := self._db.execute(query.where(*wanted)).first()) is None:
             raise StoreError(f"The store has no {KIND_NAMES[kind]} with the id {result_id}.")
-        names = [each.name for each in fields(RiskOrigin) if each.name != "curve_ids"]
-        origin: RiskOrigin = RiskOrigin(
-            **{name: getattr(row, name) for name in names}, **row.inputs
-        )
+        origin = RiskOrigin(**{name: getattr(row, name) for name in _COLUMNS}, **row.inputs)
         parts = decode(row.details)
         parts |= {
             each.name: dt.date.fromisoformat(parts[each.name])
             for each in fields(kind)
             if each.type is dt.date
         }
-        changed = self._db.execute(select(curves.c.id).where(outdated.element)).scalars()
-        stale = not {row.curve_id, *origin.curve_ids}.isdisjoint(changed)
-        return StoredRisk(row.id, row.market, origin, kind(**parts), stale)
+        changed = changes(self._db, risk_results, row.id)
+        return StoredRisk(row.id, row.market, origin, kind(**parts), changed)
 
     def latest(
         self,
@@ -141,4 +168,4 @@ class RiskResults:
 
     def list(self) -> pd.DataFrame:
         """A row for each result, oldest first."""
-        return self._db.frame(listings.risk_results())
+        return self._db.frame(listings.risk_results(self._db))

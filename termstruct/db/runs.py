@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from termstruct import __version__
 from termstruct.db import tables
 from termstruct.db.connection import Database
 from termstruct.db.merge import Merged
+from termstruct.db.reads import latest_run
 from termstruct.plain import plain
 
 _RUNS = tables.ingest_runs
@@ -71,4 +72,4 @@ class Runs:
 
     def latest(self) -> int:
         """The id of the newest run, which changes whenever any input does."""
-        return self._db.execute(select(func.max(_RUNS.c.id))).scalar() or 0
+        return latest_run(self._db)

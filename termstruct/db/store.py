@@ -1,7 +1,7 @@
 """The store: one SQLite file that holds every input and result."""
 
 import os
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -16,7 +16,6 @@ from termstruct.db.markets import Markets
 from termstruct.db.published import Published
 from termstruct.db.quotes import Quotes
 from termstruct.db.rates import Rates
-from termstruct.db.reads import Reads
 from termstruct.db.runs import Runs
 from termstruct.db.settings import Settings
 from termstruct.db.sources import Sources
@@ -163,10 +162,6 @@ class Store:
         ...     quotes = store.quotes.load("it", day.date, day.date)
         """
         return self.db.transaction(write=False)
-
-    def reading(self) -> AbstractContextManager[Reads]:
-        """A block whose reads are recorded."""
-        return nullcontext(Reads())
 
     def close(self) -> None:
         """Close the file. Leaving a ``with`` block does this.

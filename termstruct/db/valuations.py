@@ -13,6 +13,8 @@ from sqlalchemy import select
 
 from termstruct.db import listings
 from termstruct.db.connection import Database, Day, between
+from termstruct.db.reads import Data, Read
+from termstruct.db.staleness import Change, changes, curve_reads, keep_reads
 from termstruct.db.tables import curves, valuation_curves, valuation_rows, valuations
 from termstruct.errors import StoreError
 from termstruct.markets import convention
@@ -44,10 +46,15 @@ class StoredValuation:
     date: dt.date
     curve_id: int
     estimate_id: int | None
-    stale: bool
-    """Whether its curve has since been refitted, or that curve's quotes corrected."""
     settings: dict[str, Any]
     valuation: Valuation
+    changes: tuple[Change, ...] = ()
+    """What it read that has since changed."""
+
+    @property
+    def stale(self) -> bool:
+        """Whether anything that it read has since changed."""
+        return bool(self.changes)
 
 
 class Valuations:
@@ -71,10 +78,22 @@ class Valuations:
         settings: Mapping[str, object],
         fingerprint: str,
         further_curves: Iterable[int] = (),
+        reads: Iterable[Read] | None = None,
     ) -> int:
-        """Store a valuation and return its id, or the id of the one with the same inputs."""
+        """Store a valuation and return its id, or renew the one with the same inputs.
+
+        Without ``reads``, it is taken to have read only its curves and its estimate.
+        """
+        further = set(further_curves)
+        if reads is None:
+            reads = curve_reads(self._db, {curve_id, *further})
+            reads += [Read(Data.ESTIMATE, (estimate_id,))] if estimate_id else []
+        reads = list(reads)
+        daily = (read for read in reads if read.kind is Data.CURVES and read.first == read.last)
+        further = further or {each for read in daily for each in read.ids}
         with self._db.transaction():
             if (known := self.find(fingerprint)) is not None:
+                self.renew(known, reads)
                 return known
             single = len(valuation.currencies) == 1
             new = self._db.add(
@@ -92,9 +111,14 @@ class Valuations:
             )
             columns = ("valuation_id", "position", "code", "currency", *_FIGURES, "details")
             self._db.add_many(valuation_rows, columns, _rows(new, valuation))
-            for other in sorted(set(further_curves) - {curve_id}):
+            for other in sorted(further - {curve_id}):
                 self._db.execute(valuation_curves.insert().values(valuation_id=new, curve_id=other))
+            self.renew(new, reads)
         return new
+
+    def renew(self, valuation_id: int, reads: Iterable[Read]) -> None:
+        """Say that these reads give a stored valuation, which is judged by them from now on."""
+        keep_reads(self._db, valuations, valuation_id, reads)
 
     def load(self, valuation_id: int) -> StoredValuation:
         """Read a stored valuation, whole.
@@ -117,20 +141,17 @@ class Valuations:
         """
         mine = valuation_rows.c.valuation_id == valuation_id
         with self._db.transaction(write=False):
-            query = (
-                listings.valuations()
-                .order_by(None)
-                .add_columns(valuations.c.settings, valuations.c.details)
-            )
+            query = select(valuations, *listings.CURVE_KEYS).join_from(valuations, curves)
             head = self._db.execute(query.where(valuations.c.id == valuation_id)).first()
             ordered = select(valuation_rows).where(mine).order_by(valuation_rows.c.position)
             rows = self._db.frame(ordered)
+            changed = changes(self._db, valuations, valuation_id)
         if head is None:
             raise StoreError(f"There is no valuation {valuation_id}. 'termstruct price' makes one.")
         origin = ("id", "portfolio", "market", "label", "date", "curve_id", "estimate_id")
         return StoredValuation(
             **{name: getattr(head, name) for name in origin},
-            stale=bool(head.stale),
+            changes=changed,
             settings=head.settings,
             valuation=_valuation(head.settlement, head.details, rows, head.market),
         )
@@ -161,8 +182,8 @@ class Valuations:
         ('EUR',)
         """
         query = (
-            listings.valuations()
-            .order_by(None)
+            select(valuations.c.id)
+            .join_from(valuations, curves)
             .where(curves.c.market == market, *between(curves.c.date, date, date))
         )
         if label is not None:
@@ -173,7 +194,7 @@ class Valuations:
 
     def list(self) -> pd.DataFrame:
         """A row for each valuation, oldest first."""
-        frame = self._db.frame(listings.valuations())
+        frame = self._db.frame(listings.valuations(self._db))
         return frame.astype({"estimate_id": "Int64", "stale": bool})
 
 

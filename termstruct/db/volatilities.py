@@ -7,6 +7,7 @@ from sqlalchemy import select
 
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.merge import NEWS, Merged, by_date, iso_days, merge
+from termstruct.db.reads import Data
 from termstruct.db.tables import volatilities, volatility_revisions
 
 _COLUMNS = ["expiry", "tenor", "kind", "volatility"]
@@ -72,4 +73,4 @@ class Volatilities:
             .where(volatilities.c.market == market, *between(volatilities.c.date, start, end))
             .order_by(*volatilities.primary_key)
         )
-        return self._db.frame(query)
+        return self._db.load(query, Data.VOLATILITIES, market, start=start, end=end)

@@ -64,7 +64,7 @@ class Workspace:
 
             self._store = self._open.enter_context(Store(self.path, create=create))
         if self.inputs is None:
-            self.inputs = self._open.enter_context(self._store.reading())
+            self.inputs = self._open.enter_context(self._store.db.reading())
         return self._store
 
     @property

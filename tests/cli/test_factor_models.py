@@ -87,7 +87,7 @@ def test_term_premia_cover_every_day_and_notice_revisions(cli, curves, tmp_path)
     rate.iloc[3] += 0.5
     rate.to_csv(funds)
     cli("ingest", "rates", funds, "--series", "funds", "--unit", "percent")
-    assert "have changed on 1978-02-28" in cli("term-premium").stderr
+    assert f"have changed on {str(rate.index[3])[:10]}" in cli("term-premium").stderr
 
 
 def test_mistakes(cli, curves):

@@ -170,6 +170,15 @@ risk_results = Table(
     required("details", JSON),  # the rest of the result
 )
 
+# What each result read, by which it is judged stale. See db/reads.py.
+reads = Table(
+    "reads",
+    metadata,
+    key("result", Text),  # its table: estimates, valuations or risk_results
+    key("result_id"),
+    required("slices", JSON),
+)
+
 job_steps = Table(
     "job_steps",
     metadata,

@@ -174,12 +174,10 @@ def choose_model(
 
 
 def _checked(store: Store, estimate_id: int, curve: StoredCurve, as_of: dt.date) -> "Estimate":
-    from termstruct.steps.estimates.inputs import revised_inputs
-
     estimate = store.estimates.load(estimate_id)
     if not estimate.converged:
         _warn(f"Estimate {estimate_id} did not converge, so its option values are unreliable.")
-    for message in revised_inputs(store, estimate):
+    if message := store.estimates.staleness(estimate.id):
         _warn(message)
     market = estimate.inputs.market if estimate.inputs else None
     if market is None and estimate.inputs:

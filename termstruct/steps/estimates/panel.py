@@ -19,7 +19,6 @@ from termstruct.estimation.panel.estimate import (
 )
 from termstruct.names import PANEL_MODELS
 from termstruct.parallel import Progress
-from termstruct.steps.estimates.inputs import revised_inputs
 from termstruct.steps.history import locate_history, yield_history
 from termstruct.steps.panel_history import panel_history
 
@@ -134,7 +133,7 @@ def stored_term_premium(
         if inputs is None or inputs.market is None or inputs.label is None:
             raise StoreError(f"Estimate {estimate.id} is not of stored curves. Run 'panel'.")
         history = yield_history(store, inputs.market, inputs.label, years, start, end)
-        revised = revised_inputs(store, estimate)
+        revised = filter(None, [store.estimates.staleness(estimate.id)])
     result = premia.term_premium(estimate, history.rates, tenors=tenors or premia.DEFAULT_TENORS)
     new = [message for message in history.warnings if message not in estimate.warnings]
     return replace(result, warnings=(*revised, *new, *result.warnings))

@@ -19,7 +19,6 @@ from termstruct.pricing.measure import fit_to_curve
 from termstruct.pricing.volatility import implied_volatility
 from termstruct.report.day import Dynamics, Fitted, Premia
 from termstruct.steps.book.past_moves import past_moves
-from termstruct.steps.estimates.inputs import revised_inputs
 from termstruct.steps.estimates.panel import stored_term_premium
 from termstruct.tenors import tenor_label
 
@@ -119,7 +118,8 @@ def _newest(listed: pd.DataFrame, lead: int | None) -> list[int]:
 
 def _fitted(store: Store, number: int) -> Fitted:
     estimate = store.estimates.load(number)
-    return Fitted(estimate, store.estimates.bootstrap(number), revised_inputs(store, estimate))
+    stale = store.estimates.staleness(number)
+    return Fitted(estimate, store.estimates.bootstrap(number), [stale] if stale else [])
 
 
 def _forecast(estimate: Estimate) -> Simulation:

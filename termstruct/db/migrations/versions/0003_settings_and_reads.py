@@ -1,4 +1,4 @@
-"""A store's settings."""
+"""A store's settings, and what each result read."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,4 +12,10 @@ def upgrade() -> None:
         "settings",
         sa.Column("key", sa.Text, primary_key=True),
         sa.Column("value", sa.JSON, nullable=False),
+    )
+    op.create_table(
+        "reads",
+        sa.Column("result", sa.Text, primary_key=True),
+        sa.Column("result_id", sa.Integer, primary_key=True),
+        sa.Column("slices", sa.JSON, nullable=False),
     )
