@@ -16,8 +16,8 @@ from benchmarks.harness import figure, seconds
 from termstruct.curves import CurveFit, fit_curve
 from termstruct.curves.parametric import PARAMETERS
 from termstruct.db import Store
+from termstruct.steps import IngestCurves
 from termstruct.steps.curves.fit import fit_days
-from termstruct.steps.load.ingest import ingest_curves
 
 DAYS = ("2010-06-24", "2011-06-23", "2012-06-21", "2013-06-20", "2014-06-19")
 
@@ -150,7 +150,7 @@ def published() -> None:
         Store(Path(folder, "fed.db"), create=True) as store,
     ):
         start = time.process_time()
-        ingest_curves(store, [path], market="us", label="fed")
+        IngestCurves(path, market="us", label="fed").run(store)
         loading = time.process_time() - start
         reading = seconds(lambda: store.curves.stack("us", "fed").curves.zero(years), repeats=3)
         table = store.curves.history("us", "fed").fillna({"beta3": 0.0, "tau2": 1.0})

@@ -19,8 +19,8 @@ from benchmarks import curve_data
 from benchmarks.harness import SHARED, figure, seconds
 from termstruct.estimation.panel.defaults import PRICING_TENORS, sound_tenors, without_spikes
 from termstruct.models.gaussian.acm import YEARS as MONTHS
+from termstruct.steps import IngestCurves
 from termstruct.steps.estimates.panel import estimate_stored_panel
-from termstruct.steps.load.ingest import ingest_curves
 
 DATA = SHARED / "data"
 YEARS = np.array(PRICING_TENORS)
@@ -78,8 +78,8 @@ def swaption() -> None:
         ts.Store(Path(folder) / "sofr.db", create=True) as store,
     ):
         where = {"market": "us", "label": "sofr"}
-        ingest_curves(
-            store, [DATA / "swaps/sofr-ois-daily.csv"], kind="ois", unit="percent", **where
+        IngestCurves(DATA / "swaps/sofr-ois-daily.csv", kind="ois", unit="percent", **where).run(
+            store
         )
         market = market[market.index.isin(pd.DatetimeIndex(store.curves.dates("us", "sofr")))]
         market = market.groupby(market.index.to_period("M")).tail(1)

@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, figure, seconds
 from termstruct.db import Store
-from termstruct.steps.load.ingest import ingest_bonds
+from termstruct.steps import IngestBonds
 
 FILES = sorted((SHARED / "data" / "bonds").glob("us-treasury-*.csv.gz"))
 
@@ -36,7 +36,7 @@ def load(paths: list[Path]) -> tuple[int, float, float]:
     """The rows read, the processor seconds, and this process's peak memory in MB."""
     with TemporaryDirectory() as folder, Store(Path(folder) / "store.db", create=True) as store:
         start = time.process_time()
-        read = ingest_bonds(store, paths, market="us").read
+        read = IngestBonds(paths, market="us").run(store).to_records()["read"]
         taken = time.process_time() - start
     return read, taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 

@@ -6,18 +6,18 @@ reads the file again under each, and the message keeps only those that get furth
 
 import json
 import re
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from termstruct.codes import Code
 from termstruct.errors import InputError
+from termstruct.notices import Notice, Part, Use, joined
 
 Options = TypeVar("Options")
 Result = TypeVar("Result")
 
 _FURTHER_QUESTIONS = 2
-_FLAGS = {"columns": "map"}
 _FLAG = re.compile(r"(?<![\w'\"/-])--([a-z][a-z-]*[a-z])")
 _VALUE = re.compile(r" ('[^']*'|[^\s;()]*[^\s;(),.:])")
 _SWITCHES = ("skip-bad-rows", "update-terms")
@@ -37,15 +37,10 @@ class Remedy:
     instead: bool = False
     """It is only worth trying in place of another value that the user gave."""
 
-    def __str__(self) -> str:
-        value = self.value
-        if isinstance(value, Mapping):
-            value = "=".join(*value.items())
-        elif isinstance(value, tuple | list):
-            value = ",".join(value)
-        return (
-            f"--{_FLAGS.get(self.option, self.option).replace('_', '-')} {shlex.quote(str(value))}"
-        )
+    @property
+    def use(self) -> Use:
+        """As a part of a notice."""
+        return Use(**{self.option: self.value})
 
     @property
     def subject(self) -> tuple[str, ...]:
@@ -86,6 +81,8 @@ class ReadingError(InputError):
     remedy that works is taken without asking. ``otherwise`` is the advice where none works.
     """
 
+    usual_code = Code.AMBIGUOUS_FILE
+
     def __init__(
         self,
         problem: str,
@@ -93,20 +90,35 @@ class ReadingError(InputError):
         *,
         otherwise: str = "Correct the file.",
         evidence: Sequence[str] = (),
+        separator: str = " ",
     ) -> None:
-        self.problem, self.remedies = problem, tuple(remedies)
+        self.problem, self.remedies, self.separator = problem, tuple(remedies), separator
         self.otherwise, self.evidence = otherwise, tuple(evidence)
-        remedies = [each for each in remedies if not each.instead]
-        offers = " or ".join(
-            f"{each} ({each.when})" if each.when else str(each) for each in remedies
+        offered = [each for each in remedies if not each.instead]
+        advice = _offer(offered) if offered else otherwise
+        super().__init__(
+            problem,
+            separator * bool(advice),
+            advice,
+            choices=[each.use.options for each in offered],
         )
-        rivals = len(remedies) > 1 and len({each.option for each in remedies}) == 1
-        advice = f"{'Say which with' if rivals else 'Try'} {offers}." if remedies else otherwise
-        super().__init__((problem + ("" if problem.endswith("\n") else " ") + advice).strip())
+
+
+def _offer(remedies: Sequence[Remedy]) -> Notice:
+    rivals = len(remedies) > 1 and len({each.option for each in remedies}) == 1
+    offers = (phrase(each.use, f" ({each.when})" * bool(each.when)) for each in remedies)
+    return phrase("Say which with " if rivals else "Try ", joined(" or ", offers), ".")
+
+
+def phrase(*parts: Part) -> Notice:
+    """Words that name an option or a step, to become part of a message."""
+    return Notice(Code.REMARK, *parts)
 
 
 class MissingError(InputError):
     """Only the user can supply what is missing, such as the market or the day."""
+
+    usual_code = Code.MISSING_FACT
 
 
 def advised(
@@ -130,12 +142,13 @@ def advised(
             working.append(replace(remedy, instead=False))
             confirmed += [(remedy, proof) for proof in proofs if proof in error.evidence][:1]
     if len(confirmed) != 1:
-        raise ReadingError(error.problem, working, otherwise=error.otherwise) from None
+        raise ReadingError(
+            error.problem, working, otherwise=error.otherwise, separator=error.separator
+        ) from None
     [(remedy, proof)] = confirmed
     result: Any = advised(read, *remedy.applied(options, table))
-    noted: Result = replace(
-        result, notes=[*result.notes, f"Read as with {remedy}: only that fits {proof}."]
-    )
+    note = Notice(Code.READ_AS, "Read as with ", remedy.use, f": only that fits {proof}.")
+    noted: Result = replace(result, notes=[*result.notes, note])
     return noted
 
 
@@ -173,20 +186,6 @@ def _trial(
         return [proof for proofs in passed for proof in proofs] if passed else None
     except InputError:
         return None
-
-
-def as_flags(options: Mapping[str, Any]) -> str:
-    """Python keywords as they would be written on the command line."""
-    single = (
-        Remedy(name, each)
-        for name, value in options.items()
-        for each in (
-            [{field: cell} for field, cell in value.items()]
-            if isinstance(value, Mapping)
-            else [value]
-        )
-    )
-    return " ".join(map(str, single))
 
 
 def in_job_terms(text: str) -> str:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from termstruct import steps
+from termstruct.codes import Code, Severity
 from termstruct.db.merge import NEWS
 from termstruct.db.statements import Statements
 from termstruct.errors import InputError
@@ -24,25 +26,28 @@ from termstruct.job.summary import (
     Outcome,
 )
 from termstruct.names import DEFAULT_LABEL
+from termstruct.notices import Command, Notice, class_name, joined, without_code
 from termstruct.steps.curves.published import make_curves
-from termstruct.steps.load.fetch import fetch
-from termstruct.steps.load.ingest import ingest_bonds, ingest_curves, ingest_rates
-from termstruct.steps.load.ingest_index import ingest_index
-from termstruct.steps.load.ingest_volatilities import ingest_volatilities
-from termstruct.steps.load.load import IngestOutcome
+from termstruct.steps.load.fetch import Fetched
+from termstruct.steps.load.layouts import laid_out
+from termstruct.steps.load.load import Loaded
 from termstruct.steps.load.news import Queued, follow_moves
+from termstruct.steps.load.requests import Fetch, Ingest
 
 # What Excel and Windows leave in a folder.
 _LITTER = re.compile(r"~\$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 
 
 def download(run: Run, source: Download) -> Outcome:
-    fetched = fetch(run.store, **source.given())
+    # Not by run.do: days that are missing fail the step, and so are not warnings too.
+    fetched = Fetch(**source.given()).run(run.store)
+    assert isinstance(fetched, Fetched)
     if fetched.silence:
         return FAILED, fetched.silence
-    run.warn(*fetched.warnings)
+    doubts = (each for each in fetched.notices if each.severity > Severity.NOTE)
+    run.warn(*without_code(doubts, Code.DOWNLOAD_INCOMPLETE))
     status, detail = _outcome(fetched.counts)
-    return (FAILED, f"{fetched.error}\n{detail}") if fetched.error else (status, detail)
+    return (FAILED, joined("\n", [fetched.error, detail])) if fetched.error else (status, detail)
 
 
 @dataclass(frozen=True)
@@ -62,26 +67,33 @@ class Folder:
             }
             for copy, original in follow_moves(self.run.store, kind, present).items():
                 self.run.warn(
-                    f"{copy} is the same as {original}, which is already loaded, so it was passed "
-                    "over. To restore its values over later corrections, load it with 'ingest'."
+                    Notice(
+                        Code.CORRECTIONS_STAND,
+                        f"{copy} is the same as {original}, which is already loaded, so it was passed "
+                        "over. To restore its values over later corrections, load it "
+                        "with ",
+                        Command(f"ingest {kind}", self.path / copy),
+                        ".",
+                        copy=copy,
+                        original=original,
+                    )
                 )
 
     def load(self, source: Files) -> Outcome:
         """Load what is new in each file. A bad one fails the step, but not the other files."""
         if not (paths := self._paths(source)):
             raise InputError(f"No file matches {self.path / Path(source.pattern).expanduser()}.")
-        load = partial(self._loader(source), self.run.store, once=True, **source.given("pattern"))
+        load = partial(self._load, source)
         counts: Counter[str] = Counter()
         refusals: list[str] = []
         losses = []
         for file in self._in_turn(source, paths, load, refusals):
             try:
-                outcome = load([file])
+                outcome = load(file)
             except InputError as error:
-                refusals.append(str(error))
+                refusals.append(error.notice)
                 continue
-            counts.update(outcome.counts())
-            self.run.warn(*outcome.warnings)
+            counts.update(outcome.counts)
             if outcome.rejected or outcome.failed_days:
                 lost = f"{outcome.rejected} bad rows, {outcome.failed_days} days with no curve"
                 losses.append(f"{Path(file.name).name}: {lost}.")
@@ -91,13 +103,13 @@ class Folder:
         if not (refusals or losses):
             return status, detail
         loaded = [f"Loaded: {detail}."] * (status == DONE)
-        return FAILED if refusals else PARTLY_DONE, "\n".join([*refusals, *losses, *loaded])
+        lines = [*dict.fromkeys(refusals), *losses, *loaded]
+        return FAILED if refusals else PARTLY_DONE, joined("\n", lines)
 
     def _remaining_curves(self, source: CurveFiles) -> str | None:
         """Make the curves that an interrupted run, a withdrawal or a new method left to be made."""
         store, market = self.run.store, self.run.job.market
-        saved = store.layouts.load(source.layout).options if source.layout else {}
-        given = {**saved, **source.given()}
+        given = laid_out(store, source.loads, source.layout, source.given())
         label = given.get("label", DEFAULT_LABEL)
         fitted_later = self.run.job.uses_curves and label == self.run.job.fit.label
         if fitted_later or not store.published.kind(market, label):
@@ -108,16 +120,10 @@ class Folder:
         self.run.warn(*made.warnings)
         return None if store.job_steps.curve_ids(market, label) == before else made.notes[0]
 
-    def _loader(self, source: Files) -> Callable[..., IngestOutcome]:
-        market = self.run.job.market
-        loaders: dict[str, Callable[..., IngestOutcome]] = {
-            "bonds": partial(ingest_bonds, market=market),
-            "rates": ingest_rates,
-            "curves": partial(ingest_curves, market=market),
-            "index": ingest_index,
-            "volatilities": partial(ingest_volatilities, market=market),
-        }
-        return loaders[source.loads]
+    def _load(self, source: Files, file: Queued) -> Loaded:
+        kind: type[Ingest] = getattr(steps, class_name(f"ingest {source.loads}"))
+        market = {"market": self.run.job.market} if "market" in kind.options else {}
+        return self.run.do(kind(files=(file,), **market | source.given("pattern")), Loaded)
 
     def _alias(self, path: Path) -> str:
         return (path.relative_to(self.path) if path.is_relative_to(self.path) else path).as_posix()
@@ -133,7 +139,7 @@ class Folder:
         self,
         source: Files,
         paths: Sequence[Path],
-        load: Callable[[list[Queued]], object],
+        load: Callable[[Queued], object],
         refusals: list[str],
     ) -> Iterator[Queued]:
         """Read the files that are not known, and give each when it should be stored.
@@ -145,9 +151,9 @@ class Folder:
             errors = {}
             for file in unread:
                 try:
-                    load([file])
+                    load(file)
                 except InputError as error:
-                    errors[file] = str(error)
+                    errors[file] = error.notice
             ready, conflicts = self._in_order(source, [file for file in unread if file.ahead])
             refusals += conflicts
             yield from ready

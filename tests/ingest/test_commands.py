@@ -8,7 +8,8 @@ import pytest
 from termstruct.db import Store
 from termstruct.errors import InputError
 from termstruct.ingest import Source, read_curves, read_portfolio, read_quotes, read_rates
-from termstruct.steps.load.ingest import ingest_bonds, ingest_rates
+from termstruct.steps import IngestBonds, IngestRates
+from termstruct.steps.load.news import Queued
 from tests.ingest.forms import simulated, source
 
 PLAIN = "date,id,coupon,maturity,price"
@@ -123,10 +124,14 @@ def test_published_curves_do_not_displace_fitted_ones(cli, write):
     assert "Made 1 curve:" in cli(*curves, "--market", "it", "--label", "bank").stderr
 
 
-def test_once_keeps_an_old_file_from_undoing_a_correction(tmp_path):
-    old, new = (Source(f"r{rate}", b"date,x\n2024-01-02,%d\n" % rate) for rate in (3, 4))
+def test_a_queued_file_that_is_known_does_not_undo_a_correction(tmp_path):
+    def load(rate):
+        request = IngestRates(Queued(f"r{rate}", b"date,x\n2024-01-02,%d\n" % rate, f"r{rate}"))
+        assert request.run(store).read == 0
+        return request.run(store)
+
     with Store(tmp_path / "store.db", create=True) as store:
-        outcomes = [ingest_rates(store, [each], once=True) for each in (old, new, old)]
+        outcomes = [load(rate) for rate in (3, 4, 3)]
         assert [outcome.read for outcome in outcomes] == [1, 1, 0]
         assert store.rates.load("x").item() == 0.04
 
@@ -134,7 +139,7 @@ def test_once_keeps_an_old_file_from_undoing_a_correction(tmp_path):
 def test_prices_not_yet_published_store_nothing(tmp_path):
     reply = Source("reply", b"912828KY5,MARKET BASED NOTE,0.025,06/30/2015,,100.1,100.0,0.000000\n")
     with Store(tmp_path / "store.db", create=True) as store:
-        outcome = ingest_bonds(store, [reply], date="2014-06-16")
+        outcome = IngestBonds([reply], date="2014-06-16").run(store)
     assert (outcome.stored, outcome.reasons) == (0, {"without a price": 1})
 
 
@@ -164,9 +169,9 @@ def test_prices_alone_take_the_terms_that_the_store_holds(cli, write):
     assert counts(cli.json("ingest", "bonds", long, "--decimal", "comma")) == [2, 1, 0, 0, 1]
     wide = write("wide.csv", "date,A,C,new", "2025-03-24,101.6,80.6,99")
     with Store(cli.db) as store:
-        with pytest.raises(InputError, match=r"'new' has no terms in the store .* --terms"):
-            ingest_bonds(store, [wide])
-        assert ingest_bonds(store, [wide], skip_bad_rows=True).stored == 2
+        with pytest.raises(InputError, match=r"'new' has no terms in the store .* terms='FILE'"):
+            IngestBonds([wide]).run(store)
+        assert IngestBonds([wide], skip_bad_rows=True).run(store).stored == 2
         rows = store.quotes.load("it").query("id == 'C'")
     assert rows["price"].tolist() == [80, 80.5, 80.6]
     assert set(rows["coupon"]) == {0.00125}

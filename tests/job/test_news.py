@@ -18,7 +18,7 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule
 import termstruct as ts
 from termstruct.db import withdrawal
 from termstruct.db.connection import Database
-from termstruct.steps.load.ingest import ingest_bonds
+from termstruct.steps import IngestBonds
 
 JOB = 'market = "it"\ndb = "s.db"\n[[source]]\nbonds = "prices/*.csv"\nprice_type = "clean"\n'
 BONDS = {"A": "3.5,2030-03-01", "B": "4.25,2035-09-01"}
@@ -150,7 +150,7 @@ class DailyJob(RuleBasedStateMachine):
         rows, path = {self.pick(data, history(self.days)): self.fresh_price()}, Path(self.root.name)
         self.desk.write("", rows, path / "by-hand.csv")
         with self.desk.store() as store:
-            ingest_bonds(store, [path / "by-hand.csv"], market="it", price_type="clean")
+            IngestBonds([path / "by-hand.csv"], market="it", price_type="clean").run(store)
         self.expected |= rows
         self.run()
 
@@ -260,7 +260,7 @@ def test_corrected_terms_outlast_a_file_that_keeps_the_wrong_ones(desk, tmp_path
     fix = tmp_path / "terms.csv"
     fix.write_text(f"date,id,coupon,maturity,price\n{DAYS[2]},A,3.75,2030-03-01,100\n")
     with desk.store() as store:
-        ingest_bonds(store, [fix], market="it", price_type="clean", update_terms=True)
+        IngestBonds([fix], market="it", price_type="clean", update_terms=True).run(store)
     desk.write("history", history(4))
     desk.run()
     with desk.store() as store:
@@ -289,7 +289,7 @@ def test_a_history_loaded_by_hand_with_its_correction_is_no_news_to_the_job(tmp_
     desk.write("history", history(3))
     desk.write("fix", {(DAYS[0], "A"): 101.0})
     with ts.Store(desk.folder / "s.db", create=True) as store:
-        ingest_bonds(store, map(desk.path, desk.files), market="it", price_type="clean")
+        IngestBonds(map(desk.path, desk.files), market="it", price_type="clean").run(store)
     desk.write("history", history(4))
     desk.run()
     assert desk.prices() == history(4) | {(DAYS[0], "A"): 101}

@@ -82,15 +82,17 @@ class Client:
                 failures += 1
                 if error.retry_after > MAX_RETRY_AFTER:
                     raise UnreachableError(
-                        f"{url} {error} and asks for a pause of {error.retry_after:.0f} s. "
-                        "Try again after that."
+                        f"{url} ",
+                        error,
+                        f" and asks for a pause of {error.retry_after:.0f} s. "
+                        "Try again after that.",
                     ) from None
                 if failures > self._retries:
                     tries = "1 try" if failures == 1 else f"{failures} tries"
                     failure = (
                         UnreachableError if isinstance(error, _NoConnection) else DownloadError
                     )
-                    raise failure(f"{url} {error} ({tries}). Try again later.") from None
+                    raise failure(f"{url} ", error, f" ({tries}). Try again later.") from None
                 backoff = min(self._pause * 2**failures, MAX_RETRY_AFTER)
                 self._ready = time.monotonic() + max(error.retry_after, backoff)
 

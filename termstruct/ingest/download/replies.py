@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 from termstruct.errors import DownloadError
 from termstruct.ingest.download.client import Client, Reply, TransientError
 from termstruct.ingest.download.sources import Request, Service
+from termstruct.notices import Command, Use
 
 
 class Downloader:
@@ -48,7 +49,7 @@ class Downloader:
             raise TransientError("refused the session token, or sent a web page in place of data")
         # A web page with 404 is a wrong address, not a lack of results.
         if not (reply.status == 404 and self._service.none_is_404 and not reply.is_html):
-            _require_success(url, reply)
+            _require_success(url, reply, self._service.kind)
         if reply.is_html:
             raise TransientError("sent a web page in place of data")
         return reply
@@ -57,7 +58,7 @@ class Downloader:
         if self._token is None:
             url = self._base_url + self._service.form_page
             reply = self._client.send(url)
-            _require_success(url, reply)
+            _require_success(url, reply, self._service.kind)
             page = _TokenFinder()
             page.feed(reply.content.decode(errors="replace"))
             if page.token is None:
@@ -66,16 +67,20 @@ class Downloader:
         return self._token
 
 
-def _require_success(url: str, reply: Reply) -> None:
+def _require_success(url: str, reply: Reply, kind: str) -> None:
     if reply.status in (401, 403):
         raise DownloadError(
             f"{url} refused the request ({reply.status}). Download the file in a browser, "
-            "and load it with 'termstruct ingest'."
+            "and load it with ",
+            Command(f"ingest {kind}", "FILE"),
+            ".",
         )
     if reply.status not in (200, 204):
         raise DownloadError(
             f"{url} answered {reply.status}. Check the series' name; if the service has moved, "
-            "give its new address with --base-url."
+            "give its new address with ",
+            Use("base_url"),
+            ".",
         )
 
 

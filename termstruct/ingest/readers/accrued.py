@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray, DateArray, FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import listing
 from termstruct.ingest.advice import Remedy, choices, ignoring
 from termstruct.ingest.readers.consequences import HALF_YEARLY
@@ -57,10 +58,11 @@ def _warn_of_open_first_coupons(draft: Draft) -> None:
             odd = (plan.accrues_from > plan.cycle.date(plan.number + 1)) & (plan.number > 0)
             unsure += list(draft.id[part[odd]].unique())
     if unsure:
-        draft.table.warnings.append(
+        draft.table.warn(
             f"Nothing shows whether the first coupon of {listing(dict.fromkeys(unsure))} is short "
             "or long. Unless the store knows, it is taken as short; "
-            "a first_coupon column says which."
+            "a first_coupon column says which.",
+            bonds=list(dict.fromkeys(unsure)),
         )
 
 
@@ -116,9 +118,11 @@ def _check_accrued(draft: Draft, *, lag_is_known: bool) -> BoolArray:
     if 2 * confirmed.sum() > given.sum():
         table.confirmed.append(ACCRUED)
     if wrong.any():
-        table.warnings.append(
+        table.warn(
             f"Accrued interest differs from ours for {listing(draft.id[wrong].unique())} "
-            f"({lines_of(table, wrong)}). Check those coupons, maturities and first periods."
+            f"({lines_of(table, wrong)}). Check those coupons, maturities and first periods.",
+            code=Code.SUSPECT_DATA,
+            bonds=list(draft.id[wrong].unique()),
         )
     return agrees
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import listing
 from termstruct.ingest.advice import Remedy, choices, ignoring
 from termstruct.ingest.readers.draft import Draft, sample
@@ -20,6 +21,7 @@ from termstruct.ingest.readers.evidence import (
 from termstruct.ingest.readers.prices import from_32nds
 from termstruct.ingest.readers.reading import lines_of
 from termstruct.ingest.tables.table import SMOOTHNESS, YIELDS
+from termstruct.notices import Use
 
 HALF_YEARLY = Remedy("coupon_per", "payment", "if each coupon is one payment, not a year's")
 
@@ -55,7 +57,9 @@ def check_32nds(draft: Draft) -> None:
     if telling:
         table.note(
             "Prices are taken as decimals. They are too few to show whether 99.16 stands for 99 "
-            "and 16/32; --price-unit 32nds says that it does."
+            "and 16/32; ",
+            Use(price_unit="32nds"),
+            " says that it does.",
         )
 
 
@@ -96,9 +100,17 @@ def decide_price_type(draft: Draft, given: str | None) -> str:
     if given:
         table.note(f"Prices are {given}, as given.")
         if stated not in (None, given):
-            table.warnings.append(f"Prices are taken as {given}, though the header says {stated}.")
+            table.warn(
+                f"Prices are taken as {given}, though the header says {stated}.",
+                price_type=given,
+                stated=stated,
+            )
         elif sure and shown != given:
-            table.warnings.append(f"Prices are taken as {given}, but look {shown}: {why}.")
+            table.warn(
+                f"Prices are taken as {given}, but look {shown}: {why}.",
+                price_type=given,
+                shown=shown,
+            )
         return given
     if (stated and sure and shown != stated) or (not stated and not sure and shown == "dirty"):
         header = f"the header says {stated}, but " if stated else ""
@@ -113,7 +125,9 @@ def decide_price_type(draft: Draft, given: str | None) -> str:
         return shown
     table.note(
         "Prices are taken as clean, the market's custom. Nothing in the file confirms it: if they "
-        "include accrued interest, add --price-type dirty."
+        "include accrued interest, add ",
+        Use(price_type="dirty"),
+        ".",
     )
     return "clean"
 
@@ -150,9 +164,10 @@ def check_yields(draft: Draft, price_type: str) -> None:
     if rough and rough.rate < 15 * _BP:
         table.confirmed.append(SMOOTHNESS)
     if rough and rough.bonds >= _FEWEST_BONDS and rough.rate > 40 * _BP and rough.price > 1:
-        table.warnings.append(
+        table.warn(
             f"Yields are typically {rough.rate / _BP:.0f} bp from their neighbours', too far for "
-            "one issuer's curve. Check the coupons, the maturities and the issuers."
+            "one issuer's curve. Check the coupons, the maturities and the issuers.",
+            roughness_bp=rough.rate / _BP,
         )
     rows = testable(draft) & table.active
     if not rows.any():
@@ -167,9 +182,10 @@ def check_yields(draft: Draft, price_type: str) -> None:
     elif min(gaps.values()) > _allowed_gap(draft, rows) and not _are_running_yields(draft, rows):
         problem = f"yields are typically {gap / _BP:.0f} bp from those of its prices"
         if rough and rough.bonds >= _FEWEST_BONDS and rough.rate < 5 * _BP:
-            table.warnings.append(
+            table.warn(
                 f"The file's {problem}, though those lie on a smooth curve. Check the date and "
-                "the market, and whether the yields are after tax."
+                "the market, and whether the yields are after tax.",
+                gap_bp=gap / _BP,
             )
             return
         raise table.ask(
@@ -210,7 +226,9 @@ def _warn_of_odd_yields(draft: Draft, rows: BoolArray, price_type: str) -> None:
         years = (draft.maturity[some] - draft.settlement[some]).astype(int) / 365
         odd[some] = (errors > 10 * _BP) & (100 * errors * years > 0.25)
     if odd.any():
-        draft.table.warnings.append(
+        draft.table.warn(
             f"The file's yield is not that of the price for {listing(draft.id[odd].unique())} "
-            f"({lines_of(draft.table, odd)}). Check those rows' prices and terms."
+            f"({lines_of(draft.table, odd)}). Check those rows' prices and terms.",
+            code=Code.SUSPECT_DATA,
+            bonds=list(draft.id[odd].unique()),
         )

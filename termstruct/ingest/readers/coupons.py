@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import choose
 from termstruct.ingest.advice import choices
 from termstruct.ingest.publishers.layout import UNKNOWN, Publisher
@@ -116,8 +117,10 @@ def compare_with_names(
     # Names round or cut a coupon to two decimals, and at times to one.
     differs = table.active & (np.abs(named - 100 * coupon) > 0.051)
     if differs.any():
-        table.warnings.append(
-            f"The coupon is not the one in the bond's name on {lines_of(table, differs)}."
+        table.warn(
+            f"The coupon is not the one in the bond's name on {lines_of(table, differs)}.",
+            code=Code.SUSPECT_DATA,
+            rows=int(differs.sum()),
         )
 
 

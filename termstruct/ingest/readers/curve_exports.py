@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import TermstructError, listing
 from termstruct.ingest.readers.items import PARAMETERS
 from termstruct.ingest.readers.reading import resolve_duplicates
@@ -19,6 +20,7 @@ from termstruct.ingest.tables.numbers import read_numbers
 from termstruct.ingest.tables.table import Column, Labels, Table
 from termstruct.markets.dates import DateLike
 from termstruct.names import COMPOUNDINGS, CURVE_KINDS, REAL_LABEL
+from termstruct.notices import Command
 
 if TYPE_CHECKING:
     from termstruct.curves import Curve
@@ -111,8 +113,10 @@ def _check_real(table: Table) -> None:
         if (
             elsewhere & table.active & column.where(lambda text: fold(text) in ("true", "1"))
         ).any():
-            table.warnings.append(
-                f"It holds real curves. In another store, load them with --label {REAL_LABEL}."
+            table.warn(
+                "It holds real curves. In another store, load them with ",
+                Command("ingest curves", table.source.name, label=REAL_LABEL),
+                ".",
             )
 
 
@@ -127,7 +131,7 @@ def _skip_unstated(table: Table, whole: BoolArray) -> None:
         )
         if (other == table.active).all():
             raise table.error(message)
-        table.warnings.append(message)
+        table.warn(message, code=Code.ROWS_SKIPPED, rows=int(other.sum()))
     table.skip(other, "of curves without a record")
 
 

@@ -14,6 +14,7 @@ from termstruct.ingest.tables.cells import fold
 from termstruct.ingest.tables.numbers import read_numbers
 from termstruct.ingest.tables.table import Column, Table
 from termstruct.names import COMPOUNDINGS, CURVE_KINDS
+from termstruct.notices import Use
 
 _WORDS = {"parameter": "Svensson parameters", "zero": "Zero yields", "par": "Par yields"}
 _FACTORS = Remedy("kind", "discount", "if they are discount factors")
@@ -59,9 +60,11 @@ def decide_kind(
             Remedy("kind", "ois", "for par rates of overnight-index swaps"),
             Remedy("kind", "zero"),
         )
-    table.warnings.append(
-        "Nothing says whether these are zero or par yields. They are taken as zero yields; "
-        "--kind says which."
+    table.warn(
+        "Nothing says whether these are zero or par yields. They are taken as zero yields; ",
+        Use("kind"),
+        " says which.",
+        kind="zero",
     )
     return "zero"
 
@@ -112,7 +115,6 @@ def decide_compounding(table: Table, kind: str, given: str | None, publisher: Pu
             *choices("compounding", "annual", "semiannual"),
         )
     compounding = choose(known or "continuous", COMPOUNDINGS, "compounding")
-    table.note(
-        f"{_WORDS[kind]}, with {compounding} compounding{'' if known else ' (see --compounding)'}."
-    )
+    doubt = () if known else (" (see ", Use("compounding"), ")")
+    table.note(f"{_WORDS[kind]}, with {compounding} compounding", *doubt, ".")
     return compounding

@@ -33,7 +33,7 @@ from termstruct.ingest.tables.dates import (
     melt_dates,
     observation_dates,
 )
-from termstruct.ingest.tables.headers import DATE, VALUE, Fields, apply_where, require
+from termstruct.ingest.tables.headers import DATE, GIVE_THE_DAY, VALUE, Fields, apply_where, require
 from termstruct.ingest.tables.layout import read_table
 from termstruct.ingest.tables.numbers import (
     read_numbers,
@@ -226,7 +226,7 @@ def _long_columns(table: Table, options: CurveOptions) -> dict[str, Column]:
     melt_dates(table, found, "value")
     find_date_column(table, found)
     if options.date is None:
-        require(table, found, "date", "give the day with --date")
+        require(table, found, "date", GIVE_THE_DAY)
     if "value" in found and "item" not in found:
         unnamed = [c for c in table.columns if c not in found.values() and parse_item(c.cell(0))]
         found |= {"item": unnamed[0]} if len(unnamed) == 1 else {}

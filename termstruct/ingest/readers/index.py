@@ -10,7 +10,7 @@ import pandas as pd
 
 from termstruct.arrays import BoolArray, DateArray, FloatArray
 from termstruct.errors import listing
-from termstruct.ingest.advice import advised, choices
+from termstruct.ingest.advice import advised, choices, phrase
 from termstruct.ingest.readers.reading import (
     Reading,
     constant,
@@ -25,6 +25,7 @@ from termstruct.ingest.tables.layout import read_table
 from termstruct.ingest.tables.numbers import holds_numbers, read_numbers
 from termstruct.ingest.tables.source import Readable, Source, as_source
 from termstruct.ingest.tables.table import Column, Table, TableOptions, texts
+from termstruct.notices import Use
 
 _FIELDS = Fields(
     {
@@ -195,9 +196,15 @@ def _levels(table: Table, found: dict[str, Column], name: str | None) -> Column:
         raise table.ask(
             f"it holds several series: {headers}.",
             *choices("column", *(column.header for column in numeric[:_MOST_TRIED])),
-            otherwise="None that was tried reads as an index: choose one with --column to see why.",
+            otherwise=_to_see_why("column"),
         )
     return numeric[0]
+
+
+def _to_see_why(option: str) -> str:
+    return phrase(
+        "None that was tried reads as an index: choose one with ", Use(option), " to see why."
+    )
 
 
 def _check_series(table: Table, found: dict[str, Column], cells: Column, *, several: bool) -> None:
@@ -207,7 +214,7 @@ def _check_series(table: Table, found: dict[str, Column], cells: Column, *, seve
         raise table.ask(
             f"it holds several series: {listing(names)}.",
             *choices("where", *({header: name} for name in names[:_MOST_TRIED])),
-            otherwise="None that was tried reads as an index: choose one with --where to see why.",
+            otherwise=_to_see_why("where"),
         )
     if _ADJUSTED.search(fold(" ".join([cells.header, table.title, *map(str, names)]))):
         raise table.error(

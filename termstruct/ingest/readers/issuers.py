@@ -1,15 +1,16 @@
 """Whose bond each row is: its country, its currency, and so its market."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray
+from termstruct.codes import Code
 from termstruct.errors import listing
-from termstruct.ingest.advice import Remedy, choices
+from termstruct.ingest.advice import Remedy, choices, phrase
 from termstruct.ingest.readers.instruments import ISIN, described, is_isin, market_of_id
 from termstruct.ingest.readers.reading import constant, lines_of
 from termstruct.ingest.tables.cells import fold, is_missing, tidy
@@ -17,6 +18,7 @@ from termstruct.ingest.tables.headers import column_named, key
 from termstruct.ingest.tables.table import Column, Labels, Table, texts
 from termstruct.markets import Convention, convention, known_markets
 from termstruct.markets.conventions import ADD_A_MARKET
+from termstruct.notices import Command, Use
 
 _GOVERNMENT = re.compile(
     r"\b(gov(t|ernment|ernement|erno)?|gobierno|treasury|tre?sor[oy]?|tesoro|tesouro|sovereign"
@@ -24,6 +26,17 @@ _GOVERNMENT = re.compile(
     r"|confederation|commonwealth|finanzagentur"
     r"|buoni|btps?|ust|treas|ukt|gilts?|dbr|bunds|bundesanleihen?|oats?|frtr|spgb|bonos|jgbs?)\b"
 )
+# Too weak to give a row its market, but enough to keep it out of another.
+_BOND_NAMES = {
+    "at": "ragb",
+    "de": r"bunds?|bundes(anl|obl|schatz)\w*|dbri?|bobl|bko|schatz|bubills?",
+    "es": "spgb|bonos?|letras?",
+    "fr": "oats?|frtr|btf|btan",
+    "it": "btps?|bots?|ctz|cct",
+    "jp": "jgbs?",
+    "uk": "gilts?|ukt",
+    "us": "ust",
+}
 _ISSUER = ("issuer", "issuername", "emittente", "emittent")
 _VAGUE = ("market", "group")
 _SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "us$": "USD", "gbx": "GBP", "stg": "GBP"}
@@ -76,12 +89,18 @@ def currency_of_header(table: Table, found: dict[str, Column]) -> None:
 
 
 def read_markets(
-    table: Table, found: Mapping[str, Column], market: str | Convention | None, *, any_issuer: bool
+    table: Table,
+    found: Mapping[str, Column],
+    market: str | Convention | None,
+    usual: Callable[[], str | None] | None,
+    *,
+    any_issuer: bool,
 ) -> tuple[Labels, list[Convention]]:
     """Each row's market, and the conventions in the order of its categories.
 
     Given a ``market``, rows of other or unknown issuers are left out, unless ``any_issuer``.
-    Given none, each row goes to its own.
+    Given none, each row goes to its own. Rows that show none go to the ``usual`` one, unless
+    something in the file points to another.
     """
     known = known_markets()
     if market is not None:
@@ -96,17 +115,39 @@ def read_markets(
         issuers = _first_stated(issuers, _of_currency(found, known))
     if (silent := table.active & issuers.isna()).any():
         where = "" if (silent == table.active).all() else f" on {lines_of(table, silent)}"
-        give = f"Give --market {'|'.join(known)}. {ADD_A_MARKET}"
-        raise table.lacks(f"it does not show its market{where}. {give}")
+        name = usual() if usual else None
+        if name and not _points_away(table, found, issuers, known[name]):
+            table.note(f"The file does not show its market{where}, which is taken as {name}.")
+            return constant(name, len(table.lines)), [known[name]]
+        doubt = f", and some of its bonds seem not to be of {name!r}" * bool(name)
+        raise table.lacks(
+            f"it does not show its market{where}{doubt}. Give ",
+            Use("market"),
+            f" ({', '.join(known)}). ",
+            ADD_A_MARKET,
+            field="market",
+        )
     for name in issuers.categories.difference(list(known)):
         table.skip(
             issuers == name,
-            f"of an issuer with no market here ({name}; see 'termstruct markets add')",
+            phrase(f"of an issuer with no market here ({name}; see ", Command("markets add"), ")"),
         )
     markets = issuers.set_categories(list(known))
     if table.active.any():
         table.note(f"Markets, from the file: {listing(markets[table.active].unique(), limit=7)}.")
     return markets, list(known.values())
+
+
+def _points_away(
+    table: Table, found: Mapping[str, Column], issuers: Labels, market: Convention
+) -> bool:
+    """Whether any row's issuer, currency or kind of bond is not this market's."""
+    other = issuers.notna() & (issuers != market.name)
+    if "currency" in found and market.currency:
+        codes = found["currency"].labels(currency_code)
+        other |= codes.notna() & (codes != market.currency)
+    words = "|".join(each for name, each in _BOND_NAMES.items() if name != market.name)
+    return bool(((other | described(found, words, len(other))) & table.active).any())
 
 
 def foreign_currency(table: Table, column: Column, markets: Labels) -> BoolArray:
@@ -226,8 +267,10 @@ def _check_digits(table: Table, column: Column) -> None:
     ]
     wrong = [code for code in codes if not is_isin(code)]
     if 0 < 2 * len(wrong) < len(codes):
-        table.warnings.append(
-            f"The check digit of {listing(wrong)} is wrong: check for a mistyped ISIN."
+        table.warn(
+            f"The check digit of {listing(wrong)} is wrong: check for a mistyped ISIN.",
+            code=Code.SUSPECT_DATA,
+            bonds=wrong,
         )
 
 
@@ -238,7 +281,11 @@ def _keep_market(table: Table, issuers: Labels, market: str, column: Column | No
     if others and len(others) == len(present):
         selectors = [column_named(table, name) for name in table.options.get("where") or {}]
         if column in selectors and not known:
-            table.warnings.append(f"Bonds of {listing(others)} are loaded into market {market}.")
+            table.warn(
+                f"Bonds of {listing(others)} are loaded into market {market}.",
+                issuers=others,
+                market=market,
+            )
             return
         anyway = Remedy(
             "include", ("other-issuers",), f"to keep them in market {market}", last_resort=True
@@ -247,7 +294,7 @@ def _keep_market(table: Table, issuers: Labels, market: str, column: Column | No
             f"its bonds are of {listing(map(repr, others))}, not {market!r}, so all are left out.",
             *choices("market", *known[:5]),
             anyway,
-            otherwise="'termstruct markets' lists the markets, and can add one.",
+            otherwise=phrase(Command("markets"), " lists the markets, and can add one."),
         )
     for name in others:
         table.skip(issuers == name, f"of another country or issuer ({name})")

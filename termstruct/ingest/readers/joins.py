@@ -7,7 +7,9 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.errors import InputError
+from termstruct.ingest.advice import phrase
 from termstruct.ingest.publishers.layouts import implied_header, recognise
 from termstruct.ingest.readers.instruments import normal_id
 from termstruct.ingest.readers.names import find_names
@@ -23,6 +25,7 @@ from termstruct.ingest.tables.numbers import holds_numbers
 from termstruct.ingest.tables.sheets import table_sheets
 from termstruct.ingest.tables.source import Readable, as_source
 from termstruct.ingest.tables.table import Column, Labels, Table, TableOptions, texts
+from termstruct.notices import Use
 
 _HELD = (
     "kind",
@@ -83,7 +86,7 @@ def join_terms(table: Table, found: dict[str, Column], path: Readable) -> dict[s
     origin = f"the sheet {sheets[0]!r}" if len(sheets) == 1 else PurePath(terms.source.name).name
     table.note(f"Terms are from {origin}, matched by {key.header!r}.")
     if (rows < 0).all():
-        table.warnings.append(f"No bond of this file is in {origin}.")
+        table.warn(f"No bond of this file is in {origin}.")
     joined = {
         c: replace(c, codes=c.codes[rows], origin=origin).blanked(rows < 0) for c in terms.columns
     }
@@ -120,9 +123,11 @@ def _compare(table: Table, own: Column, theirs: Column) -> None:
     differ = np.isin(pairs, [pair for pair, (a, b) in read.items() if a and b and not a & b])
     if differ.any():
         row = int(differ.argmax())
-        table.warnings.append(
+        table.warn(
             f"{own.quote(row)} is not {theirs.quote(row)} ({lines_of(table, differ)}). "
-            "This file's terms are used."
+            "This file's terms are used.",
+            code=Code.SUSPECT_DATA,
+            rows=int(differ.sum()),
         )
 
 
@@ -172,7 +177,10 @@ def join_held(
     apply_where(table)
     select_kinds(table, found, include)
     table.reject_cells(
-        rows < 0, own, "has no terms in the store (give them with --terms FILE)", misread=False
+        rows < 0,
+        own,
+        phrase("has no terms in the store (give them with ", Use(terms="FILE"), ")"),
+        misread=False,
     )
     mark = "," if table.options.get("decimal") == "comma" else "."
     cells = {name: held[name].astype(object).fillna("").tolist() for name in _HELD}

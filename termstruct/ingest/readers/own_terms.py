@@ -125,9 +125,10 @@ def _day_counts(table: Table, column: Column) -> Labels:
 
     labels = column.labels(named)
     if holds_numbers(table, column):  # counts of days, or codes whose meaning differs by vendor
-        table.warnings.append(
+        table.warn(
             f"{column.header!r} holds numbers, so the market's day count is used. To state "
-            "another, write its name, such as 30E/360."
+            "another, write its name, such as 30E/360.",
+            column=column.header,
         )
         return labels
     table.reject_cells(

@@ -81,7 +81,7 @@ def read_prices(
     if len(used) == 2:
         table.note("Prices are the middle of bid and ask.")
     elif field in ("bid", "ask"):
-        table.warnings.append("Prices are of one side only, bid or ask, not the middle.")
+        table.warn("Prices are of one side only, bid or ask, not the middle.")
     columns = [found[name] for name in used]
     quoted = [
         read_numbers(table, column, ticks=True, large=unit == "per-1000").values

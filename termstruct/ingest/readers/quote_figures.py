@@ -143,7 +143,8 @@ def _coupons(
     kinds[(coupon == 0) & kinds.isin(["bond", "note"])] = "zero"
     suspect &= ~np.isclose(evidence["named"], 100 * coupon) & (kinds != "linker")
     if (suspect & table.active).any():
-        table.warnings.append(
-            f"Coupons under 0.1% ({lines_of(table, suspect)}) may be decimals among percentages."
+        table.warn(
+            f"Coupons under 0.1% ({lines_of(table, suspect)}) may be decimals among percentages.",
+            rows=int((suspect & table.active).sum()),
         )
     return coupon

@@ -40,6 +40,8 @@ class QuoteOptions:
     skip_bad_rows: bool = False
     held: Callable[[], pd.DataFrame] | None = None
     """Gives the stored bonds, for a file that has no terms."""
+    usual_market: Callable[[], str | None] | None = None
+    """Gives the market of a file that shows none."""
 
     def checked(self) -> Self:
         """The same with each choice in its usual spelling."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import DateArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import listing
 from termstruct.ingest.advice import Remedy
 from termstruct.ingest.publishers.known import EXPORT
@@ -38,13 +39,17 @@ def parse_rows(
     currency_of_header(table, found)
     any_issuer = "other-issuers" in options.include
     markets, conventions = read_markets(
-        table, found, options.market or publisher.market, any_issuer=any_issuer
+        table,
+        found,
+        options.market or publisher.market,
+        options.usual_market,
+        any_issuer=any_issuer,
     )
     linkers, floaters = selection.select_kinds(table, found, options.include)
     if "currency" in found:
         foreign = foreign_currency(table, found["currency"], markets)
         if "other-terms" not in options.include:
-            table.skip(foreign, selection.FOREIGN_CURRENCY)
+            table.skip(foreign, "in a foreign currency", kept_by="other-terms")
     choose_id(table, found)
     kinds = read_kinds(table, found)
     kinds[linkers], kinds[floaters] = "linker", "floater"
@@ -182,6 +187,8 @@ def _fill_settlement(draft: Draft, lag: int | None, usual: int | None) -> None:
     elif usual is not None:
         draft.table.note(f"Trades settle T+{usual}, as this publisher has them.")
     if closed:
-        draft.table.warnings.append(
-            f"There are quotes on days the market is shut: {listing(dict.fromkeys(closed))}."
+        draft.table.warn(
+            f"There are quotes on days the market is shut: {listing(dict.fromkeys(closed))}.",
+            code=Code.SUSPECT_DATA,
+            dates=list(dict.fromkeys(closed)),
         )

@@ -8,8 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.errors import listing
-from termstruct.ingest.advice import advised
+from termstruct.ingest.advice import advised, phrase
 from termstruct.ingest.publishers.known import EXPORT
 from termstruct.ingest.publishers.layout import Publisher
 from termstruct.ingest.publishers.layouts import implied_header, recognise
@@ -30,13 +31,14 @@ from termstruct.ingest.readers.selection import report_left_out
 from termstruct.ingest.readers.terms import FIELDS, find_fields
 from termstruct.ingest.tables.cells import fold
 from termstruct.ingest.tables.dates import melt_dates, title_date
-from termstruct.ingest.tables.headers import require
+from termstruct.ingest.tables.headers import GIVE_THE_DAY, require
 from termstruct.ingest.tables.layout import read_table
 from termstruct.ingest.tables.source import Readable, Source, as_source
 from termstruct.ingest.tables.table import Column, Labels, Table, TableOptions
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike
 from termstruct.names import INCLUDES
+from termstruct.notices import Part, Use
 
 _TERMS = ("date", "id", "market", "kind", "coupon", "maturity", "accrual_start", "first_coupon")
 
@@ -196,9 +198,14 @@ def _columns(table: Table, options: QuoteOptions, publisher: Publisher) -> dict[
     if "maturity" not in found and options.held and len(held := options.held()):
         found = join_held(table, found, held, options.include)
     terms_from_names(table, found)
-    require(table, found, "maturity", "" if files else "give the bonds' terms with --terms FILE")
+    require(
+        table,
+        found,
+        "maturity",
+        "" if files else phrase("give the bonds' terms with ", Use(terms="FILE")),
+    )
     if options.date is None:
-        require(table, found, "date", "give the day with --date")
+        require(table, found, "date", GIVE_THE_DAY)
     return found
 
 
@@ -233,8 +240,13 @@ def _warn_of_missing_terms(draft: Draft, options: QuoteOptions) -> None:
         if bonds and options.held and len(held := options.held()):
             bonds -= set(held.loc[held[term].notna(), "code"])
         if bonds:
-            where = "a file of terms" if options.terms else "--terms FILE"
-            draft.table.warnings.append(
+            where: Part = "a file of terms" if options.terms else Use(terms="FILE")
+            draft.table.warn(
                 f"There is no {term} for {listing(sorted(bonds))}, which cannot be valued without "
-                f"one. Give it in a column of that name, here or in {where}."
+                "one. Give it in a column of that name, here or in ",
+                where,
+                ".",
+                code=Code.SUSPECT_DATA,
+                term=term,
+                bonds=sorted(bonds),
             )

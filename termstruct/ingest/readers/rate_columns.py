@@ -5,13 +5,14 @@ import re
 import numpy as np
 
 from termstruct.errors import InputError, listing, suggestion
-from termstruct.ingest.advice import Remedy
+from termstruct.ingest.advice import Remedy, phrase
 from termstruct.ingest.publishers.layouts import series_name
 from termstruct.ingest.readers.items import parse_item
 from termstruct.ingest.tables.cells import fold, parse_number
 from termstruct.ingest.tables.headers import column_named, key, require
 from termstruct.ingest.tables.numbers import holds_numbers, shown_mark, stated_unit
 from termstruct.ingest.tables.table import Column, Table
+from termstruct.notices import Use
 
 _HIGHEST_PERCENT = 25
 _NOT_A_RATE = re.compile(
@@ -36,7 +37,7 @@ def usual_columns(table: Table, found: dict[str, Column]) -> list[Column]:
         named = None
     columns = [named] if named else _possible_rates(table, numeric)
     if others := [column for column in numeric if column.header and column not in columns]:
-        table.note(f"Not used: {shown(others)}; --column chooses one.")
+        table.note(f"Not used: {shown(others)}; ", Use("column"), " chooses one.")
     return columns
 
 
@@ -100,5 +101,5 @@ def check_single(
         raise table.ask(
             f"it holds several series: {listing(map(repr, names), limit=12)}.",
             Remedy("column", names[0], "or another of them"),
-            otherwise="Choose one with --column.",
+            otherwise=phrase("Choose one with ", Use("column"), "."),
         )

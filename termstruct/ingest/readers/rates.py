@@ -37,6 +37,7 @@ from termstruct.ingest.tables.layout import read_table
 from termstruct.ingest.tables.numbers import read_rate_columns, reject_wild_rates
 from termstruct.ingest.tables.source import Readable, Source, as_source
 from termstruct.ingest.tables.table import Column, Labels, Table, TableOptions
+from termstruct.notices import Use
 
 _FIELDS = Fields(
     {
@@ -199,12 +200,15 @@ def _from_discount(table: Table, names: Labels, rates: FloatArray, days: int | N
         for name in names.categories:
             if usual := usual_discount_days(name):
                 table.note(
-                    f"{name} is a discount rate, and is kept as one. "
-                    f"--discount-days {usual} converts it to a continuous yield."
+                    f"{name} is a discount rate, and is kept as one. ",
+                    Use(discount_days=usual),
+                    " converts it to a continuous yield.",
                 )
         return rates
     if not 1 <= days <= 366:
-        raise InputError(f"--discount-days is a bill's days to maturity, 1 to 366; got {days}.")
+        raise InputError(
+            Use("discount_days"), f" is a bill's days to maturity, 1 to 366; got {days}."
+        )
     table.reject(rates * days >= 360, "is too high to be a discount rate")
     table.note(f"Discount rates of {days}-day bills are converted to continuous yields.")
     converted: FloatArray = -np.log1p(-np.where(table.active, rates, 0) * days / 360) * 365 / days

@@ -12,13 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import BoolArray, DateArray, FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import DataWarning, listing
-from termstruct.ingest.advice import Remedy, choices
+from termstruct.ingest.advice import Remedy, choices, phrase
 from termstruct.ingest.tables.cells import parse_day, parse_number
 from termstruct.ingest.tables.source import Source
 from termstruct.ingest.tables.table import Labels, NoRowsError, Reject, Table
+from termstruct.notices import Notice, as_notice, framed, joined
 
 REJECTED = "malformed"
+
+_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +57,22 @@ class Reading:
 
     def for_user(self) -> pd.DataFrame:
         """The frame with plain columns. Warnings are issued, and decisions go in ``attrs``."""
-        name, left_out = self.source.name, describe(self.skipped)
+        name = self.source.name
         if self.frame.empty:
-            raise NoRowsError(f"{name} has no usable row. Left out: {left_out}.")
+            raise NoRowsError(f"{name} has no usable row. Left out: ", describe(self.skipped), ".")
         messages = list(self.warnings)
         if self.rejects:
-            bad = listing(f"line {line} ({cause})" for line, cause, _ in self.rejects)
-            messages.append(f"Skipped {bad}.")
+            count = len(self.rejects)
+            bad = [phrase(f"line {line} (", why, ")") for line, why, _ in self.rejects[:_LISTED]]
+            rest = f" and {count - len(bad)} more" * (count > len(bad))
+            skipped = "Skipped ", joined(", ", bad), f"{rest}."
+            messages.append(Notice(Code.ROWS_SKIPPED, *skipped, rows=count))
         for message in messages:
-            warnings.warn(f"{name}: {message}", DataWarning, stacklevel=3)
+            warnings.warn(
+                framed(f"{name}: ", as_notice(message, Code.SUSPECT_DATA)),
+                DataWarning,
+                stacklevel=3,
+            )
         frame = self.frame.copy()
         for column, labels in self.frame.select_dtypes("category").items():
             frame[column] = labels.astype(str).where(labels.notna())  # pandas 2 would write "nan"
@@ -71,7 +82,7 @@ class Reading:
 
 def describe(skipped: Mapping[str, int]) -> str:
     """Counts by reason, in words."""
-    return "; ".join(f"{count:,} {reason}" for reason, count in skipped.items())
+    return joined("; ", (phrase(f"{count:,} ", reason) for reason, count in skipped.items()))
 
 
 def constant(text: str, size: int) -> Labels:
@@ -177,7 +188,9 @@ def check_one_unit(
             f"the rate {problem}, as if the file had two units.",
             Remedy("unit", "percent", "only if every rate is right as a percentage"),
         )
-    table.warnings.append(f"The rate {problem}. Check that the file keeps to one unit.")
+    table.warn(
+        f"The rate {problem}. Check that the file keeps to one unit.", rows=int(suspect.sum())
+    )
 
 
 def lines_of(table: Table, rows: BoolArray) -> str:
@@ -205,8 +218,12 @@ def drop_superseded(readings: Sequence[Reading], key: str, value: str) -> list[R
         notes = list(result[earlier].warnings)
         if differs.any():
             notes.append(
-                f"{result[later].source.name} comes later and has other values than lines "
-                f"{listing(old['line'][differs].unique())}, so those are left out."
+                Notice(
+                    Code.ROWS_SKIPPED,
+                    f"{result[later].source.name} comes later and has other values than lines "
+                    f"{listing(old['line'][differs].unique())}, so those are left out.",
+                    rows=int(differs.sum()),
+                )
             )
         shorter = result[earlier].without(repeated, "given again in a later file")
         result[earlier] = replace(shorter, warnings=notes)

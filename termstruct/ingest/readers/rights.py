@@ -72,7 +72,7 @@ def read_rights(
     size, schedules = len(table.lines), _schedules(found)
     rights = {f"{right}s": np.fromiter([()] * size, object, size) for right in _RIGHTS}
     strikes = {r: optional_numbers(table, found.get(f"{r}_price"), ticks=True) for r in _RIGHTS}
-    problems = {}
+    problems: dict[int, str] = {}
     for row in np.flatnonzero(table.active).tolist():
         days = {field: column[row].item() for field, column in dates.items()}
         try:
@@ -80,7 +80,7 @@ def read_rights(
                 entries = schedules[right][row] if right in schedules else []
                 rights[f"{right}s"][row] = _exercises(right, days, strikes[right][row], entries)
         except InputError as error:
-            problems[row] = str(error).rstrip(".")
+            problems[row] = error.notice
         calls, puts = rights["calls"][row], rights["puts"][row]
         if days["maturity"] and (cause := exercise_problem(calls, puts, days["maturity"])):
             problems[row] = cause

@@ -1,13 +1,14 @@
 """Which rows of a file of quotes are wanted, and what kind of instrument each is."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from termstruct.arrays import BoolArray
 from termstruct.errors import counted
-from termstruct.ingest.advice import Remedy
+from termstruct.ingest.advice import Remedy, phrase
 from termstruct.ingest.readers.draft import Draft
 from termstruct.ingest.readers.instruments import described, other_kinds
 from termstruct.ingest.readers.own_terms import OwnTerms
@@ -16,16 +17,9 @@ from termstruct.ingest.tables.cells import is_missing
 from termstruct.ingest.tables.table import Column, NoRowsError, Table
 
 LINKER, FLOATER = "inflation-linked", "floating-rate"
-FOREIGN_CURRENCY = "in a foreign currency"
-OTHER_FREQUENCY = "with another coupon frequency than market"
 NO_PRICE = "without a price"
 
-_INCLUDED_BY = {
-    LINKER: "linkers",
-    FLOATER: "floaters",
-    FOREIGN_CURRENCY: "other-terms",
-    OTHER_FREQUENCY: "other-terms",
-}
+_INCLUDED_BY = {LINKER: "linkers", FLOATER: "floaters"}
 # SEDOLs have had letters since 2004, and the three-month lag dates from 2005.
 _EIGHT_MONTH_GILT = re.compile(r"GB00\d{8}")
 _LAST_OLD_CCT = np.datetime64("2017-12-31")
@@ -41,7 +35,7 @@ def select_kinds(
         kinds[LINKER] |= found[field].where(lambda text: re.search("[1-9]", text))
     for reason, rows in kinds.items():
         if _INCLUDED_BY.get(reason) not in include:
-            table.skip(rows, reason)
+            table.skip(rows, reason, kept_by=_INCLUDED_BY.get(reason))
     table.skip(described(found, "btp ?italia", size), "BTP Italia, whose capital is not indexed")
     if "call_date" in found:
         table.skip(~found["call_date"].where(is_missing), "callable or puttable")
@@ -89,7 +83,8 @@ def keep_own_conventions(draft: Draft, include: Collection[str]) -> None:
         own.day_count[rows & (own.day_count == market.day_count)] = np.nan
         own.currency[rows & ((own.currency == market.currency) | (not market.currency))] = np.nan
         if "other-terms" not in include:
-            draft.table.skip(rows & fixed & (own.frequency > 0), f"{OTHER_FREQUENCY} {market.name}")
+            reason = f"with another coupon frequency than market {market.name}"
+            draft.table.skip(rows & fixed & (own.frequency > 0), reason, kept_by="other-terms")
     odd = (own.frequency > 0) & ~np.isin(own.frequency, (1, 2, 3, 4, 6, 12))
     draft.table.reject(odd, lambda row: f"cannot pay {own.frequency[row]:g} coupons a year")
     draft.follow_own_conventions()
@@ -97,18 +92,18 @@ def keep_own_conventions(draft: Draft, include: Collection[str]) -> None:
 
 def report_left_out(table: Table, include: Collection[str]) -> None:
     """Name the option that keeps what was left out, and stop if nothing of use remains."""
-    left: dict[str, int] = {}
-    for reason, count in table.skipped.items():
-        for start, name in _INCLUDED_BY.items():
-            if reason.startswith(start):
-                left[name] = left.get(name, 0) + count
+    left: Counter[str] = Counter()
+    for reason, name in table.kept_by.items():
+        left[name] += table.skipped[reason]
     remedy = Remedy("include", (*include, *left))
     if not table.active.any() and not table.rejects and NO_PRICE not in table.skipped:
-        problem = f"it has no usable row. Left out: {describe(table.skipped)}."
+        problem = phrase("it has no usable row. Left out: ", describe(table.skipped), ".")
         raise (
             table.ask(problem, remedy, otherwise="")
             if left
-            else NoRowsError(f"{table.source.name}: {problem}")
+            else NoRowsError(f"{table.source.name}: ", problem)
         )
     if left:
-        table.note(f"To keep {counted(sum(left.values()), 'row')} of those left out, add {remedy}.")
+        table.note(
+            f"To keep {counted(left.total(), 'row')} of those left out, add ", remedy.use, "."
+        )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from termstruct.arrays import DateArray, FloatArray
 from termstruct.errors import listing
-from termstruct.ingest.advice import advised, choices
+from termstruct.ingest.advice import advised, choices, phrase
 from termstruct.ingest.readers.items import parse_item, stated_tenor_unit
 from termstruct.ingest.readers.reading import Reading, constant, finish, resolve_duplicates
 from termstruct.ingest.readers.volatility_units import decimal_volatilities
@@ -22,6 +22,7 @@ from termstruct.ingest.tables.numbers import holds_numbers, read_numbers
 from termstruct.ingest.tables.source import Readable, Source, as_source
 from termstruct.ingest.tables.table import Column, Table, TableOptions, texts
 from termstruct.markets.dates import DateLike
+from termstruct.notices import Use
 from termstruct.tenors import tenor_label
 
 _FIELDS = Fields(
@@ -130,7 +131,7 @@ def _read(
     day = options.date
     if "date" not in found and day is None:
         if dated:
-            raise table.lacks("it has no dates. Give its day with --date.")
+            raise table.lacks("it has no dates. Give its day with ", Use("date"), ".", field="date")
         day = _UNDATED
     dates = observation_dates(table, {k: found[k] for k in found.keys() & {"date"}}, day, None)
     expiry, tenor = (_years(table, require(table, found, name)) for name in ("expiry", "tenor"))
@@ -176,7 +177,10 @@ def _lengthen(table: Table, found: dict[str, Column]) -> None:
     others = [c for c in rest[1:] if c not in found.values() and holds_numbers(table, c)]
     if others and (pairs or named_side):
         headers = listing(repr(column.header) for column in others)
-        table.warnings.append(f"Columns that name no swaption were left out: {headers}.")
+        table.warn(
+            f"Columns that name no swaption were left out: {headers}.",
+            columns=[column.header for column in others],
+        )
     keys, cells = table.melt(wide, "the header", "volatility")
     melted = dict(zip(rest, table.columns, strict=False))
     kept = {field: melted[column] for field, column in found.items() if column in melted}
@@ -262,6 +266,6 @@ def _check_one_surface(
                 f"it holds a set of quotes for each {column.header!r}: {listing(sets)}. "
                 "One set is needed, at the money.",
                 *choices("where", *({column.header: each} for each in at_the_money or sets[:5])),
-                otherwise="Choose it with --where.",
+                otherwise=phrase("Choose it with ", Use("where"), "."),
             )
     resolve_duplicates(table, dates, swaptions, values)

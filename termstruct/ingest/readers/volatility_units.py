@@ -6,10 +6,11 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import choose
-from termstruct.ingest.advice import choices
+from termstruct.ingest.advice import choices, phrase
 from termstruct.ingest.tables.cells import fold
 from termstruct.ingest.tables.numbers import IN_WORDS, PER_UNIT, read_numbers, stated_unit
 from termstruct.ingest.tables.table import Column, Table
+from termstruct.notices import Use, joined
 
 _Said = tuple[str | None, str | None]
 """A kind and a unit, either of which may be unknown."""
@@ -56,7 +57,9 @@ def decimal_volatilities(
         stated = "decimal"
     unit = choose(unit, PER_UNIT, "unit") if unit else None
     if unit and stated and unit != stated and not (signed or table.spreadsheet):
-        raise table.error(f"it says that it is in {IN_WORDS[stated]}. Leave out --unit {unit}.")
+        raise table.error(
+            f"it says that it is in {IN_WORDS[stated]}. Leave out ", Use(unit=unit), "."
+        )
     stated = None if unit and table.spreadsheet and not signed else stated
     kind, unit = _reading(table, middle, (given, None if signed else unit), (named, stated))
     table.note(f"Volatilities are {_NAMES[kind]}, in {IN_WORDS[unit]} a year.")
@@ -81,8 +84,9 @@ def _stated_kind(
     stated = next((named[0] for named in map(_kinds_named, (labels, *places)) if named), None)
     if given and stated and given != stated:
         raise table.error(
-            f"it says that its volatilities are {_NAMES[stated]}, not {_NAMES[given]}. "
-            "Leave out --kind, or correct the file's header."
+            f"it says that its volatilities are {_NAMES[stated]}, not {_NAMES[given]}. Leave out ",
+            Use("kind"),
+            ", or correct the file's header.",
         )
     return stated
 
@@ -101,23 +105,25 @@ def _reading(table: Table, middle: float, given: _Said, stated: _Said) -> tuple[
     ]
     kind, unit = given[0] or stated[0], given[1] or stated[1]
     agreeing = [pair for pair in possible if _agrees(pair, (kind, unit))]
-    offers = [_flags(pair, given, stated) for pair in possible if _agrees(pair, stated)]
-    options = ", or ".join(offers)
+    offers = [_needed(pair, given, stated) for pair in possible if _agrees(pair, stated)]
+    options = joined(", or ", offers)
     size = f"its volatilities are near {middle:g}"
     if not possible:
         raise table.error(f"{size}, which no unit makes a swaption's volatility. Check the column.")
     if not agreeing:
-        advice = f"Try {options}." if offers else "Correct the file's header."
+        advice = phrase("Try ", options, ".") if offers else "Correct the file's header."
         said = " ".join(filter(None, [kind and _NAMES[kind], unit and f"in {IN_WORDS[unit]}"]))
-        raise table.error(f"{size}, so they cannot be {said}. {advice}")
+        raise table.error(f"{size}, so they cannot be {said}. ", advice)
     if len(agreeing) > 1:
-        raise table.lacks(f"{size}, which could be normal or Black. Say which: {options}.")
+        raise table.lacks(
+            f"{size}, which could be normal or Black. Say which: ", options, ".", median=middle
+        )
     found = agreeing[0]
     if found[0] == "normal" and len(possible) > 1 and middle / PER_UNIT[found[1]] < _LOW_NORMAL:
         doubt = "which is low for normal volatilities and usual for Black ones"
         if not (kind and unit):
-            raise table.lacks(f"{size}, {doubt}. Say which: {options}.")
-        table.warnings.append(f"The median is {middle:g}, {doubt}. Check the source.")
+            raise table.lacks(f"{size}, {doubt}. Say which: ", options, ".", median=middle)
+        table.warn(f"The median is {middle:g}, {doubt}. Check the source.", median=middle)
     return found
 
 
@@ -125,7 +131,7 @@ def _agrees(reading: tuple[str, str], said: _Said) -> bool:
     return all(part in (None, own) for own, part in zip(reading, said, strict=True))
 
 
-def _flags(reading: tuple[str, str], given: _Said, stated: _Said) -> str:
+def _needed(reading: tuple[str, str], given: _Said, stated: _Said) -> Use:
     """The options that a reading still needs."""
-    parts = zip(("--kind", "--unit"), reading, given, stated, strict=True)
-    return " ".join(f"{flag} {value}" for flag, value, *known in parts if value not in known)
+    parts = zip(("kind", "unit"), reading, given, stated, strict=True)
+    return Use(**{name: value for name, value, *known in parts if value not in known})

@@ -9,10 +9,11 @@ import pandas as pd
 
 from termstruct.arrays import DateArray
 from termstruct.errors import listing
-from termstruct.ingest.advice import Remedy, choices
+from termstruct.ingest.advice import Remedy, choices, phrase
 from termstruct.ingest.tables.cells import Day, is_missing, parse_day
 from termstruct.ingest.tables.table import ACCRUED, YIELDS, Column, Table
 from termstruct.markets.dates import LAST_YEAR, DateLike, as_date
+from termstruct.notices import Use
 
 _ORDERS = {"dmy": "day first", "mdy": "month first"}
 # A two-digit year is the latest that is at most this far ahead of the file's date, or of today.
@@ -66,8 +67,10 @@ def observation_dates(
     _check_weekends(table, dates["date"], found["date"])
     if day is not None:
         if table.active.any() and not (table.active & (dates["date"] == day)).any():
-            raise table.error(f"it has dates of its own, and none is {day}. Leave out --date.")
-        table.skip(dates["date"] != day, "not of the day that --date names")
+            raise table.error(
+                f"it has dates of its own, and none is {day}. Leave out ", Use("date"), "."
+            )
+        table.skip(dates["date"] != day, phrase("not of the day that ", Use("date"), " names"))
     return dates
 
 
@@ -185,7 +188,9 @@ def _decide_order(
             f"{_place(table, column, min(ambiguous))} could have the day or the month first, and "
             "no other date shows which.",
             *choices("date_order", *_ORDERS),
-            otherwise="The file fails in either order: give --date-order to see why.",
+            otherwise=phrase(
+                "The file fails in either order: give ", Use("date_order"), " to see why."
+            ),
             evidence=(ACCRUED, YIELDS),
         )
     table.note(f"Dates{f' in {column.origin}' if column.origin else ''} are {_ORDERS[order]}.")
@@ -252,11 +257,12 @@ def _check_weekends(table: Table, dates: DateArray, column: Column) -> None:
             raise table.error(
                 f"{problem} A spreadsheet does that to days up to the 12th: export the file again."
             )
-        table.warnings.append(f"{problem} Check the order of the dates.")
+        table.warn(f"{problem} Check the order of the dates.", weekend_days=int(weekend.sum()))
     elif np.median(np.diff(days).astype(int)) == 1 and weekend.mean() < 0.24:
-        table.warnings.append(
+        table.warn(
             f"Most dates are weekdays, but {listing(days[weekend], limit=3)} are not. Check that "
-            "the dates are not shifted by a day."
+            "the dates are not shifted by a day.",
+            weekend_days=int(weekend.sum()),
         )
 
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from termstruct.codes import Code
 from termstruct.ingest.tables.cells import tidy
 from termstruct.ingest.tables.table import Table
 
@@ -47,9 +48,11 @@ def check_last_value(table: Table) -> None:
         and len(others) >= 3
         and np.mean(lengths > len(digits)) >= 0.75
     ):
-        table.warnings.append(
+        table.warn(
             f"The file ends without a line break, and its last value, {column.quote(last)}, is "
-            "shorter than the others. Check that it was not cut off."
+            "shorter than the others. Check that it was not cut off.",
+            code=Code.SUSPECT_DATA,
+            value=cell,
         )
 
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping
 
 from termstruct.errors import choose, listing, suggestion
-from termstruct.ingest.advice import choices
+from termstruct.ingest.advice import choices, phrase
 from termstruct.ingest.tables.cells import fold, is_missing, parse_day, parse_number
 from termstruct.ingest.tables.table import Column, Table
+from termstruct.notices import Use, joined
 
 # A field's names, best first. Spaces, case, accents, brackets and units do not count.
 Vocabulary = Mapping[str, str]
@@ -64,6 +65,8 @@ PRICES: Vocabulary = {
     "|prezzo chiusura|corso|quotazione|ultimo|kurs|schlusskurs|preis|prix|cours|cours cloture"
     "|precio|cotizacion|preco|cotacao",
 }
+
+GIVE_THE_DAY = phrase("give the day with ", Use("date"))
 
 _NOISE = frozenset(
     {"pct", "percent", "percentage", "prozent", "decimal", "bp", "bps", "in", "eur", "usd", "gbp"}
@@ -160,20 +163,22 @@ def column_named(table: Table, name: str) -> Column:
 def require(table: Table, found: Mapping[str, Column], field: str, otherwise: str = "") -> Column:
     """A field's column, or an error that shows the headers and says how to supply it.
 
-    ``--map`` is offered only if some unused column holds the right sort of value. ``otherwise`` is
-    another way, as a phrase: ``give the day with --date``.
+    ``columns`` is offered only if some unused column holds the right sort of value. ``otherwise``
+    is another way, as a phrase: ``give the bonds' terms in a file``.
     """
     if field in found:
         return found[field]
     headers = listing((repr(column.header[:40]) for column in table.columns), limit=15)
     unused = [c for c in table.columns if c not in found.values() and _could_hold(c, field)]
-    ways = [otherwise.removeprefix(", or ")] * bool(otherwise)
+    ways = [otherwise] * bool(otherwise)
     if unused:
         candidates = listing(repr(c.header or str(table.columns.index(c) + 1)) for c in unused)
-        ways.insert(0, f"name it with --map {field}=COLUMN (it could be {candidates})")
-    advice = ", or ".join(ways) or "add one"
-    fail = table.lacks if ways else table.error
-    raise fail(f"found no {field} column among {headers}. {advice[0].upper()}{advice[1:]}.")
+        mapping = Use(columns={field: "COLUMN"})
+        ways.insert(0, phrase("name it with ", mapping, f" (it could be {candidates})"))
+    problem = f"found no {field} column among {headers}"
+    if not ways:
+        raise table.error(f"{problem}. Add one.")
+    raise table.lacks(f"{problem}: ", joined(", or ", ways), ".", field=field)
 
 
 def _could_hold(column: Column, field: str) -> bool:
@@ -213,4 +218,4 @@ def apply_where(table: Table) -> None:
         if wanted not in labels.categories:
             nearest = suggestion(str(value), column.labels().categories[:1000])
             raise table.error(f"no row has {column.header} = {value!r}. {nearest}")
-        table.skip(labels != wanted, "not selected by --where")
+        table.skip(labels != wanted, phrase("not selected by ", Use("where")))

@@ -73,7 +73,7 @@ def read_table(
         for column, cells in zip(table.columns, remarks, strict=False)
     ]
     last_line = table.lines[-1:].tolist()
-    widths = widths[_drop_notes(table, header, table.warnings if ragged else table.notes)]
+    widths = widths[_drop_notes(table, header, table.warn if ragged else table.note)]
     if not len(table.lines):
         raise NoRowsError(f"{source.name} has a header but no rows of data. Export it again.")
     _check_widths(table, widths, ragged or (sparse and _omits_empty_cells(table, widths)))
@@ -156,7 +156,7 @@ def _fill(table: Table, header: list[str], chunks: Iterable[Chunk]) -> Codes:
     return np.frombuffer(widths, np.int32)
 
 
-def _drop_notes(table: Table, header: list[str], remarks: list[str]) -> slice | BoolArray:
+def _drop_notes(table: Table, header: list[str], tell: Callable[[str], None]) -> slice | BoolArray:
     """Remove repeated headers, comments, and totals and notes below the data; return what stays."""
 
     def cells(row: int) -> list[str]:
@@ -181,7 +181,7 @@ def _drop_notes(table: Table, header: list[str], remarks: list[str]) -> slice | 
     if keep.all():
         return slice(None)
     dropped = (f"{table.lines[row]} ({' '.join(cells(row))[:30]!r})" for row in np.where(~keep)[0])
-    remarks.append(f"Lines taken for notes, totals or repeated headers: {listing(dropped)}.")
+    tell(f"Lines taken for notes, totals or repeated headers: {listing(dropped)}.")
     table.columns = [replace(column, codes=column.codes[keep]) for column in table.columns]
     table.lines = table.lines[keep]
     return keep

@@ -154,7 +154,11 @@ def read_rate_columns(
     for column, numbers, own in zip(columns, parsed, stated, strict=True):
         chosen, why = (unit, "as given") if unit else _unit(table, pooled, own, usual, option)
         if unit and (header := stated_unit(column.header)) not in (None, unit):
-            table.warnings.append(f"Rates are taken as {IN_WORDS[unit]}; the header says {header}.")
+            table.warn(
+                f"Rates are taken as {IN_WORDS[unit]}; the header says {header}.",
+                unit=unit,
+                stated=header,
+            )
         if numbers.percent.any() or numbers.bp.any():
             table.note("Cells with a % or bp sign are read in that unit.")
         if len(pooled) and (not unit or option == "unit"):

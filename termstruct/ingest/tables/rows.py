@@ -21,6 +21,7 @@ from termstruct.ingest.tables import source as limits
 from termstruct.ingest.tables.cells import parse_day, parse_number
 from termstruct.ingest.tables.source import Source, detect_encoding, open_text, too_large
 from termstruct.ingest.tables.table import Codes, Table
+from termstruct.notices import Use
 
 Row = tuple[int, list[str]]
 
@@ -47,10 +48,11 @@ def text_chunks(table: Table) -> Iterator[Chunk]:
     chosen, judged = (encoding, None) if encoding else detect_encoding(source)
     if judged:
         # A wrong code page garbles names, never numbers, and the Western one is seldom wrong.
-        remarks = table.notes if judged == "cp1252" else table.warnings
-        remarks.append(
-            f"The text is not UTF-8. It was taken for {judged}; --encoding names another."
-        )
+        taken = f"The text is not UTF-8. It was taken for {judged}; "
+        if judged == "cp1252":
+            table.note(taken, Use("encoding"), " names another.")
+        else:
+            table.warn(taken, Use("encoding"), " names another.", encoding=judged)
     with open_text(source, chosen, declared=bool(encoding)) as stream:
         lines = iter(partial(stream.readline, limits.MAX_LINE), "")
         head = [line.lstrip("\ufeff") for line in islice(lines, SAMPLE_LINES)]

@@ -10,13 +10,15 @@ from itertools import islice
 
 from python_calamine import CalamineError, CalamineWorkbook
 
+from termstruct.codes import Code
 from termstruct.errors import InputError, choose, listing
-from termstruct.ingest.advice import ReadingError, choices
+from termstruct.ingest.advice import ReadingError, choices, phrase
 from termstruct.ingest.tables import source as limits
 from termstruct.ingest.tables.cells import parse_day
 from termstruct.ingest.tables.rows import SAMPLE_LINES, Chunk, is_data, is_filled
 from termstruct.ingest.tables.source import Source, too_large
 from termstruct.ingest.tables.table import Table
+from termstruct.notices import Use
 
 # The Bank of England's workbooks hold this sheet beside forward rates and the short end.
 _SPOT_CURVE = re.compile(r"\d\. +(\w+ )?spot curve")
@@ -40,7 +42,11 @@ def sheet_chunks(table: Table) -> Iterator[Chunk]:
     content = b"".join(source.blocks())
     try:
         if content.startswith(_ZIP) and (errors := _scan_archive(source.name, content)):
-            table.warnings.append(f"Cells that show an error are read as empty: {listing(errors)}.")
+            table.warn(
+                f"Cells that show an error are read as empty: {listing(errors)}.",
+                code=Code.SUSPECT_DATA,
+                cells=list(errors),
+            )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = choose(sheet, book.sheet_names, "sheet") if sheet else _only_table(source, book)
         if len(book.sheet_names) > 1:
@@ -133,7 +139,9 @@ def _only_table(source: Source, book: CalamineWorkbook) -> str:
         raise ReadingError(
             f"{source.name} has tables on several sheets ({listing(tables)}).",
             choices("sheet", *tables),
-            otherwise="None of them reads as it stands: choose one with --sheet to see why.",
+            otherwise=phrase(
+                "None of them reads as it stands: choose one with ", Use("sheet"), " to see why."
+            ),
         )
     return (tables or names)[0]
 

@@ -16,6 +16,7 @@ from typing import IO, cast
 import charset_normalizer
 
 from termstruct.errors import InputError
+from termstruct.notices import Part, Use
 
 MAX_BYTES = 2**30
 MAX_ROWS = 10_000_000
@@ -119,10 +120,13 @@ def open_text(source: Source, encoding: str, *, declared: bool) -> Iterator[IO[s
     except (UnicodeError, LookupError) as error:
         if isinstance(error, KeyError | IndexError):
             raise
-        advice = "Name another encoding" if declared else "Name its encoding with --encoding"
+        advice: list[Part] = (
+            ["another encoding"] if declared else ["its encoding with ", Use("encoding")]
+        )
         raise InputError(
-            f"Cannot read {source.name} as {encoding} text ({error}). {advice}, or save the file "
-            "as UTF-8."
+            f"Cannot read {source.name} as {encoding} text ({error}). Name ",
+            *advice,
+            ", or save the file as UTF-8.",
         ) from error
 
 

@@ -4,18 +4,20 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from termstruct.arrays import BoolArray
+from termstruct.codes import Code
 from termstruct.errors import InputError
-from termstruct.ingest.advice import MissingError, ReadingError, Remedy, other_values
+from termstruct.ingest.advice import MissingError, ReadingError, Remedy, other_values, phrase
 from termstruct.ingest.tables.cells import fold, is_missing, tidy
 from termstruct.ingest.tables.source import Source
 from termstruct.names import PRICE_UNITS, UNITS
+from termstruct.notices import Notice, Part, Use, joined
 
 Codes = NDArray[np.int32]
 Texts = NDArray[Any]  # of numpy's StringDType
@@ -147,18 +149,27 @@ class Table:
     confirmed: list[str] = field(default_factory=list)
     """What else in the file agrees with the reading."""
     skipped: Counter[str] = field(default_factory=Counter)
+    kept_by: dict[str, str] = field(default_factory=dict)
+    """For a reason to skip rows, the value of ``include`` that would keep them."""
     rejects: list[Reject] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def note(self, decision: str) -> None:
+    def note(self, first: str | Use, *rest: Part) -> None:
         """Record something that was decided about the file."""
+        # Notes go into a frame's attrs, which pandas copies often: bare text costs the least.
+        bare = isinstance(first, str) and not rest
+        decision = cast(str, first) if bare else Notice(Code.READ_AS, first, *rest)
         if decision not in self.notes:
             self.notes.append(decision)
 
-    def error(self, message: str) -> InputError:
+    def warn(self, *parts: Part, code: Code = Code.DOUBTFUL_READING, **facts: Any) -> None:
+        """Record a doubt about the file, or about how it was read."""
+        self.warnings.append(Notice(code, *parts, **facts))
+
+    def error(self, *parts: Part) -> InputError:
         """An error about the file as a whole."""
-        return InputError(f"{self.source.name}: {message}")
+        return InputError(f"{self.source.name}: ", *parts)
 
     def ask(
         self,
@@ -169,17 +180,21 @@ class Table:
     ) -> ReadingError:
         """An error about the file as a whole, with the options that may mend it."""
         return ReadingError(
-            f"{self.source.name}: {problem}", remedies, otherwise=otherwise, evidence=evidence
+            phrase(f"{self.source.name}: ", problem),
+            remedies,
+            otherwise=otherwise,
+            evidence=evidence,
         )
 
-    def lacks(self, message: str) -> MissingError:
+    def lacks(self, *parts: Part, **facts: Any) -> MissingError:
         """An error that asks for what the file does not hold."""
-        return MissingError(f"{self.source.name}: {message}")
+        return MissingError(f"{self.source.name}: ", *parts, **facts)
 
-    def skip(self, rows: BoolArray, reason: str) -> None:
+    def skip(self, rows: BoolArray, reason: str, *, kept_by: str | None = None) -> None:
         """Leave out well-formed rows that are not wanted, counting them under ``reason``."""
         if count := int((rows & self.active).sum()):
             self.skipped[reason] += count
+            self.kept_by |= {reason: kept_by} if kept_by else {}
             self.active &= ~rows
 
     def reject(
@@ -201,7 +216,12 @@ class Table:
         self, rows: BoolArray, column: Column, problem: str, *, misread: bool = True
     ) -> None:
         """Mark rows as malformed for what they hold in one column."""
-        self.reject(rows, lambda row: f"{column.quote(row)} {problem}", misread=misread)
+
+        def cause(row: int) -> str:
+            cell = f"{column.quote(row)} "
+            return phrase(cell, problem) if isinstance(problem, Notice) else cell + problem
+
+        self.reject(rows, cause, misread=misread)
 
     def melt(self, wide: Sequence[Column], key: str, value: str) -> tuple[Column, Column]:
         """Make each cell of the ``wide`` columns a row; return the columns of headers and cells."""
@@ -237,14 +257,17 @@ class Table:
         if not self.rejects or (skip_bad_rows and can_skip):
             return
         count = len(self.rejects)
-        shown = [f"  line {line}: {cause}" for line, cause, _ in self.rejects[:_SHOWN_REJECTS]]
+        shown = [phrase(f"  line {n}: ", cause) for n, cause, _ in self.rejects[:_SHOWN_REJECTS]]
         if count > len(shown):
-            shown.append(f"  and {count - len(shown):,} more")
+            shown.append(phrase(f"  and {count - len(shown):,} more"))
         rows, them = ("1 bad row", "it") if count == 1 else (f"{count:,} bad rows", "them")
-        problem = "\n".join([f"{self.source.name} has {rows}:", *shown, ""])
+        problem = joined("\n", [f"{self.source.name} has {rows}:", *shown])
         if skip_bad_rows is None or can_skip:
-            advice = ", or load the other rows with --skip-bad-rows" * can_skip
-            raise InputError(f"{problem}Correct {them}{advice}.")
+            advice = (", or load the other rows with ", Use(skip_bad_rows=True)) if can_skip else ()
+            raise InputError(problem, f"\nCorrect {them}", *advice, ".", bad_rows=count)
+        separator = "\n"
         if self.active.any():
-            problem += "They are most of the file, so the other rows cannot be trusted either."
-        raise ReadingError(problem, other_values(_READINGS), otherwise=f"Correct {them}.")
+            separator += "They are most of the file, so the other rows cannot be trusted either. "
+        raise ReadingError(
+            problem, other_values(_READINGS), otherwise=f"Correct {them}.", separator=separator
+        )

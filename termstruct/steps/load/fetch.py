@@ -3,13 +3,13 @@
 import datetime as dt
 import os
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
+from termstruct.codes import Code, Severity
 from termstruct.db import Store
 from termstruct.db.sources import Memory
 from termstruct.errors import DownloadError, InputError, choose, listing
@@ -19,95 +19,92 @@ from termstruct.ingest.download.proxies import UnreachableError
 from termstruct.ingest.download.replies import Downloader
 from termstruct.ingest.download.sources import SOURCES, Request, Service
 from termstruct.markets.conventions import open_days
+from termstruct.notices import Notice, Use
 from termstruct.parallel import Progress
-from termstruct.steps.load.ingest import ingest_bonds, ingest_curves, ingest_rates
-from termstruct.steps.load.ingest_index import ingest_index
-from termstruct.steps.load.load import IngestOutcome
+from termstruct.report.records import Records
+from termstruct.steps.load.load import Loaded
 from termstruct.steps.load.news import Watched
+from termstruct.steps.load.requests import (
+    Fetch,
+    Ingest,
+    IngestBonds,
+    IngestCurves,
+    IngestIndex,
+    IngestRates,
+)
+from termstruct.steps.result import PARTLY_DONE, StepResult
+from termstruct.steps.workspace import Workspace
 
 OVERLAP = dt.timedelta(days=7)
 """Recent days are asked for again, because publishers correct them."""
 
 _FAILURES_IN_A_ROW = 3
 _FEWEST_VALUES = 4
+# The options that only some kinds of service take.
+_KINDS = {
+    "series": ("rates", "index"),
+    "label": ("curves",),
+    "include": ("bonds",),
+    "terms": ("bonds",),
+}
 
 
-@dataclass
-class Fetched:
-    """The counts of a download, and what it could not get."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fetched(StepResult):
+    """The counts of a download, as of a load, and what it could not get."""
 
-    counts: dict[str, int] = field(default_factory=lambda: IngestOutcome().counts())
-    warnings: list[str] = field(default_factory=list)
-    error: str | None = None
-    silence: str | None = None
+    counts: dict[str, int]
+    error: Notice | None = None
+    """Set where some requests failed, and others gave data."""
+    silence: Notice | None = None
     """Set where many days were asked for and the service had nothing at all."""
 
-    def add(self, outcome: IngestOutcome) -> None:
-        for name, count in outcome.counts().items():
-            self.counts[name] += count
-        self.warnings += [text for text in outcome.warnings if text not in self.warnings]
+    def _records(self) -> Records:
+        return self.counts
 
 
-def fetch(
-    store: Store,
-    source: str,
-    *,
-    series: str | None = None,
-    label: str | None = None,
-    include: Sequence[str] = (),
-    terms: Sequence[Path] = (),
-    start: dt.date | None = None,
-    end: dt.date | None = None,
-    refresh: bool = False,
-    base_url: str | None = None,
-    user_agent: str | None = None,
-    timeout: float = 60.0,
-    retries: int = 3,
-    pause: float = 1.0,
-    progress: Progress | None = None,
-) -> Fetched:
+def fetch(request: Fetch, space: Workspace) -> Fetched:
     """Download the days from ``start`` to ``end`` that the store lacks (all, with ``refresh``).
 
     With no ``start``, go on from the last day held. Each reply is stored as it arrives, and only
     where the publisher has changed it, unless ``refresh`` is set. A request that fails is reported
     in ``error`` and tried again next time; it does not hold up the others.
     """
-    source = choose(source, SOURCES, "source")
-    service = SOURCES[source]
-    bonds = {"include": include, "terms": terms}
-    feed = _Feed(store, source, service, _name(source, service, series, label, bonds), bonds)
-    requests = feed.plan(start, end or dt.date.today(), refresh)
+    source, service = request.source, SOURCES[request.source]
+    feed = _Feed(request, space, service, _name(request, service))
+    requests = feed.plan(request.start, request.end or dt.date.today())
     variable = f"TERMSTRUCT_{source.upper().replace('-', '_')}_URL"
-    address = base_url or os.environ.get(variable) or service.base_url
-    agent = user_agent or os.environ.get("TERMSTRUCT_USER_AGENT") or service.user_agent
-    with Client(timeout=timeout, retries=retries, pause=pause, user_agent=agent) as client:
-        fetched = feed.download(Downloader(client, service, address), requests, refresh, progress)
-    days = sum(len(open_days(service.market, request.start, request.end)) for request in requests)
-    if days >= service.silent_days and not fetched.counts["read"]:
-        fetched.silence = (
-            f"{address} has no data for {feed.name or source} from "
-            f"{min(each.start for each in requests)} to {max(each.end for each in requests)}. "
-            "Check the dates, and whether the service has moved."
-        )
-    return fetched
-
-
-def _name(
-    source: str,
-    service: Service,
-    series: str | None,
-    label: str | None,
-    bonds: Mapping[str, object],
-) -> str:
-    """The series or label to fill."""
-    for option, value, kinds in (
-        ("series", series, ("rates", "index")),
-        ("label", label, ("curves",)),
-        *((option, value, ("bonds",)) for option, value in bonds.items()),
+    address = request.base_url or os.environ.get(variable) or service.base_url
+    agent = request.user_agent or os.environ.get("TERMSTRUCT_USER_AGENT") or service.user_agent
+    with (
+        Client(
+            timeout=request.timeout, retries=request.retries, pause=request.pause, user_agent=agent
+        ) as client,
+        space.watch(f"Fetching {source}") as progress,
     ):
-        if value and service.kind not in kinds:
-            raise InputError(f"{source} gives {service.kind}, and takes no --{option}.")
-    name = series or label or service.name
+        fetched = feed.download(Downloader(client, service, address), requests, progress)
+    days = sum(len(open_days(service.market, each.start, each.end)) for each in requests)
+    if days < service.silent_days or fetched.counts["read"]:
+        return fetched
+    first, last = min(each.start for each in requests), max(each.end for each in requests)
+    silence = Notice(
+        Code.DOWNLOAD_INCOMPLETE,
+        f"{address} has no data for {feed.name or source} from {first} to {last}. "
+        "Check the dates, and whether the service has moved.",
+        start=first,
+        end=last,
+    )
+    space.tell(silence)
+    return replace(fetched, silence=silence)
+
+
+def _name(request: Fetch, service: Service) -> str:
+    """The series or label to fill."""
+    source = request.source
+    for option, kinds in _KINDS.items():
+        if getattr(request, option) and service.kind not in kinds:
+            raise InputError(f"{source} gives {service.kind}, and takes no ", Use(option), ".")
+    name = request.series or request.label or service.name
     return choose(name, service.choices, f"{source} name") if service.choices else name
 
 
@@ -115,18 +112,21 @@ def _name(
 class _Feed:
     """One service, and the series, label or market that it fills."""
 
-    store: Store
-    source: str
+    asked: Fetch
+    space: Workspace
     service: Service
     name: str
-    bond_options: Mapping[str, Any]
 
-    def plan(self, start: dt.date | None, end: dt.date, refresh: bool) -> list[Request]:
+    @property
+    def store(self) -> Store:
+        return self.space.open(create=True)
+
+    def plan(self, start: dt.date | None, end: dt.date) -> list[Request]:
         """The requests to make. Those that failed last time come last, so they block nothing."""
         if start and start > end:
             raise InputError(f"The first day, {start}, is after the last, {end}.")
         code = self.service.choices.get(self.name, self.name)
-        held = [] if refresh and start else [day for day in self._held() if day <= end]
+        held = [] if self.asked.refresh and start else [day for day in self._held() if day <= end]
         recent = held[-1] - OVERLAP if held else end - dt.timedelta(days=self.service.first_days)
         if self.service.kind == "index":  # short enough to take whole
             first = start or (held[0] if held else recent)
@@ -144,21 +144,17 @@ class _Feed:
         return sorted(needed, key=lambda request: request.start in failed)
 
     def download(
-        self,
-        downloader: Downloader,
-        requests: Sequence[Request],
-        refresh: bool,
-        progress: Progress | None,
+        self, downloader: Downloader, requests: Sequence[Request], progress: Progress | None
     ) -> Fetched:
-        fetched, in_a_row = Fetched(), 0
+        counts, in_a_row = Counter(Loaded().counts), 0
         failures: dict[dt.date, Exception] = {}
         for done, request in enumerate(requests, 1):
             try:
                 content, alias = downloader.table(request), self._alias(request)
                 with suppress(NoRowsError):
                     if content.strip():
-                        reply = Watched(downloader.url(request), content, alias, restate=refresh)
-                        fetched.add(self._loader(request)(self.store, [reply]))
+                        reply = Watched(downloader.url(request), content, alias, self.asked.refresh)
+                        counts.update(self._stored(request, reply).counts)
                 self.store.sources.forget(self.service.kind, self._alias(request, failed=True))
                 in_a_row = 0
             except (DownloadError, InputError) as error:
@@ -168,16 +164,25 @@ class _Feed:
                     break
             if progress:
                 progress(done, len(requests))
-        if failures:
-            cause = str(list(failures.values())[-1])
-            if not fetched.counts["read"]:
-                raise DownloadError(cause)
-            rest = f"It stopped there, with {len(requests) - done} requests to go. "
-            fetched.error = (
-                f"Nothing was loaded for {listing(sorted(failures))}, which the next download asks "
-                f"for again. {rest * (done < len(requests))}The rest is stored. {cause}"
-            )
-        return fetched
+        if not failures:
+            return Fetched(counts=dict(counts))
+        cause, days = list(failures.values())[-1], sorted(failures)
+        if not counts["read"]:
+            raise DownloadError(cause, code=Code.DOWNLOAD)
+        rest = f"It stopped there, with {len(requests) - done} requests to go. "
+        words = (
+            f"Nothing was loaded for {listing(days)}, which the next download asks for again. "
+            f"{rest * (done < len(requests))}The rest is stored. "
+        )
+        self.space.tell(lost := Notice(Code.DOWNLOAD_INCOMPLETE, words, cause, dates=days))
+        return Fetched(counts=dict(counts), error=lost, exit_status=PARTLY_DONE)
+
+    def _stored(self, request: Request, reply: Watched) -> Loaded:
+        """Load a reply. How it was read is the same each time, so only warnings are passed on."""
+        loaded = self._load(request, reply).run(self.store)
+        self.space.tell(*(each for each in loaded.notices if each.severity > Severity.NOTE))
+        assert isinstance(loaded, Loaded)
+        return loaded
 
     def _alias(self, request: Request, *, failed: bool = False) -> str:
         """What a reply is remembered as. A service that answers by the day is a source a day."""
@@ -185,7 +190,7 @@ class _Feed:
         return f"{self._prefix(failed)}{day}"
 
     def _prefix(self, failed: bool) -> str:
-        return f"{'failed' if failed else 'fetch'}://{self.source}/{self.name}/"
+        return f"{'failed' if failed else 'fetch'}://{self.asked.source}/{self.name}/"
 
     def _days(self, *, failed: bool) -> list[dt.date]:
         names, prefix = self.store.sources.digests(self.service.kind), self._prefix(failed)
@@ -208,16 +213,21 @@ class _Feed:
             return store.published.dates(market, self.name, fewest=_FEWEST_VALUES)
         return (store.indices if self.service.kind == "index" else store.rates).dates(self.name)
 
-    def _loader(self, request: Request) -> Callable[..., IngestOutcome]:
-        service, name = self.service, self.name
+    def _load(self, request: Request, reply: Watched) -> Ingest:
+        """The load of one reply."""
+        service, name, asked = self.service, self.name, self.asked
         if service.kind == "bonds":
-            return partial(
-                ingest_bonds, market=service.market, date=request.start, **self.bond_options
+            return IngestBonds(
+                files=(reply,),
+                market=service.market,
+                date=request.start,
+                include=asked.include,
+                terms=asked.terms,
             )
-        days: dict[str, Any] = {"start": request.start, "end": request.end}
+        shared: dict[str, Any] = {"files": reply, "start": request.start, "end": request.end}
         if service.kind == "index":
-            return partial(ingest_index, series=name, **days)
+            return IngestIndex(series=name, **shared)
         if service.kind == "curves":
-            return partial(ingest_curves, market=service.market, label=name, unit="percent", **days)
+            return IngestCurves(market=service.market, label=name, unit="percent", **shared)
         column = service.column.format(name=name) or None
-        return partial(ingest_rates, series=name, column=column, unit="percent", **days)
+        return IngestRates(series=name, column=column, unit="percent", **shared)

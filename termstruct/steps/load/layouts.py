@@ -1,89 +1,90 @@
-"""Using a saved layout in a load, and saving the options of a load that worked."""
+"""Saved layouts: the options that read one kind of file, kept under a name."""
 
-from collections.abc import Callable, Mapping
-from functools import cache, wraps
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.layouts import Layout
 from termstruct.errors import InputError, StoreError
-from termstruct.steps.load.load import IngestOutcome, Opener
+from termstruct.notices import FLAGS, Command, Notice, Use
+from termstruct.report.records import Records
+from termstruct.steps.load.requests import Ingest, IngestLayouts
+from termstruct.steps.result import StepResult
+from termstruct.steps.workspace import Workspace
 
-Workflow = Callable[..., IngestOutcome]
+Asked = TypeVar("Asked", bound=Ingest)
 
 # These belong to one load, and say nothing of how a kind of file is laid out.
 _NOT_SAVED = frozenset(
-    {
-        "date",
-        "start",
-        "end",
-        "terms",
-        "update_terms",
-        "skip_bad_rows",
-        "once",
-        "dry_run",
-        "progress",
-    }
+    {"files", "terms", "date", "start", "end", "layout", "save_layout"}
+    | {"update_terms", "skip_bad_rows", "dry_run"}
 )
 
 
-def with_layouts(kind: str) -> Callable[[Workflow], Workflow]:
-    """Give a load the keywords ``layout`` and ``save_layout``. Options given outrank a layout's."""
-
-    def decorate(load: Workflow) -> Workflow:
-        @wraps(load)
-        def loaded(
-            store: Store | Opener,
-            sources: Any,
-            *,
-            layout: str | None = None,
-            save_layout: str | None = None,
-            **options: Any,
-        ) -> IngestOutcome:
-            if save_layout is not None and not save_layout.strip():
-                raise InputError("A layout needs a name.")
-            given = laid_out(store, kind, layout, options)
-            opener: Opener = (lambda: store) if isinstance(store, Store) else cache(store)
-            outcome = load(store if isinstance(store, Store) else opener, sources, **given)
-            if save_layout is not None and not given.get("dry_run"):
-                outcome.notes.append(save(opener(), kind, save_layout, given))
-            return outcome
-
-        return loaded
-
-    return decorate
+def with_layout(request: Asked, space: Workspace) -> Asked:
+    """A load's request, with its layout's options where it gives none of its own."""
+    if request.save_layout is not None and not request.save_layout.strip():
+        raise InputError("A layout needs a name.")
+    if (name := request.layout) is None:
+        return request
+    if not space.has_store:
+        raise StoreError(f"There is no store at {space.path} yet, and so no layout {name!r}.")
+    options = laid_out(space.store, request._kind, name, request.given)
+    try:
+        return request.replace(**options)._settled(space)
+    except InputError as error:
+        raise InputError(f"In the layout {name!r}: ", error, code=Code.BAD_INPUT) from None
 
 
 def laid_out(
-    store: Store | Opener, kind: str, layout: str | None, options: Mapping[str, Any]
+    store: Store, kind: str, layout: str | None, options: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The options that were given, over those of the layout, if one is named."""
-    given = {name: value for name, value in options.items() if _is_given(value)}
-    return given if layout is None else _beneath(given, _saved(store, kind, layout))
-
-
-def save(store: Store, kind: str, name: str, options: Mapping[str, Any]) -> str:
-    """Keep options as a layout, and return a line that says so."""
-    kept = {key: value for key, value in options.items() if key not in _NOT_SAVED}
-    store.layouts.save(Layout(name, kind, kept))
-    return f"Saved the layout {name!r}: use it with --layout."
-
-
-def _is_given(value: object) -> bool:
-    return value is not None and value is not False and value not in ((), [], {})
-
-
-def _saved(store: Store | Opener, kind: str, name: str) -> Layout:
-    if not isinstance(store, Store):
-        raise StoreError(f"There is no store yet, and so no layout {name!r}. Check --db.")
-    layout = store.layouts.load(name)
-    if layout.kind != kind:
-        raise InputError(f"The layout {name!r} is for {layout.kind}, not {kind}.")
-    return layout
-
-
-def _beneath(given: dict[str, Any], layout: Layout) -> dict[str, Any]:
-    merged = {**layout.options, **given}
-    for name in {"columns", "where"} & given.keys() & layout.options.keys():
-        merged[name] = {**layout.options[name], **given[name]}
+    given = stated(options)
+    if layout is None:
+        return given
+    saved = store.layouts.load(layout)
+    if saved.kind != kind:
+        raise InputError(f"The layout {layout!r} is for {saved.kind}, not {kind}.")
+    merged = {**saved.options, **given}
+    for name in {"columns", "where"} & given.keys() & saved.options.keys():
+        merged[name] = {**saved.options[name], **given[name]}
     return merged
+
+
+def save(store: Store, kind: str, name: str, options: Mapping[str, Any]) -> Notice:
+    """Keep options as a layout, and return a note that says so."""
+    kept = {key: value for key, value in stated(options).items() if key not in _NOT_SAVED}
+    store.layouts.save(Layout(name, kind, kept))
+    words = f"Saved the layout {name!r}: use it with ", Use(layout=name), "."
+    return Notice(Code.STORED, *words, layout=name)
+
+
+def stated(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the options that are empty or switched off."""
+    return {k: v for k, v in options.items() if v is not False and v not in (None, (), [], {})}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SavedLayouts(StepResult):
+    """The store's layouts."""
+
+    layouts: Sequence[Layout]
+
+    def _records(self) -> Records:
+        return [dict(vars(each)) for each in self.layouts]
+
+    def _rows(self) -> Records:
+        return [vars(each) | {"options": FLAGS.options(each.options)} for each in self.layouts]
+
+
+def listed(request: IngestLayouts, space: Workspace) -> SavedLayouts:
+    if request.remove is not None:
+        space.store.layouts.remove(request.remove)
+        space.tell(Notice(Code.STORED, f"Removed the layout {request.remove!r}."))
+    if not (layouts := space.store.layouts.all()):
+        example = Command("ingest bonds", "FILE", save_layout="NAME")
+        space.tell(Notice(Code.REMARK, "There are no layouts. Save one as in ", example, "."))
+    return SavedLayouts(layouts=layouts)

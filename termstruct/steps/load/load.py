@@ -1,33 +1,60 @@
-"""What every load shares: reading all files first, one transaction, and the counts."""
+"""What every load shares: all its files are read first, and then all are stored or none."""
 
-import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.merge import Merged
 from termstruct.errors import InputError, counted
 from termstruct.ingest.readers.reading import REJECTED, Reading, drop_superseded
-from termstruct.ingest.tables.source import Readable, Source, as_source
+from termstruct.ingest.tables.source import Source, as_source
+from termstruct.ingest.tables.table import TableOptions
+from termstruct.notices import Command, Notice, Part, as_notice, framed, worded
+from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.content import Table, Text
+from termstruct.report.records import Records
+from termstruct.steps.common import ReadsTable
+from termstruct.steps.load import layouts
+from termstruct.steps.load.layouts import Asked, stated, with_layout
 from termstruct.steps.load.news import News, Queued, ReadAhead, Watched
+from termstruct.steps.options import given_of
+from termstruct.steps.result import PARTLY_DONE, StepResult
+from termstruct.steps.workspace import Workspace
 
-Opener = Callable[[], Store]
-"""Creates a store when it is first needed, so that a file that cannot be read leaves none."""
+ReaderOptions = TypeVar("ReaderOptions")
+Save = Callable[[Store, int, Reading], tuple[Reading, Merged]]
+"""Stores a reading under a run's id. It gives the reading back, with any more to say of it."""
 
+# A run records its other options. A watched file is read again when any of those changes.
+_NOT_RECORDED = ("files", "layout", "save_layout", "dry_run")
 _PREVIEW_ROWS = 5
 _SHOWN_REJECTS = 20
+_PREVIEW = (
+    *map(Column, ("line", "date", "series", "id", "market", "kind", "item")),
+    percent("coupon"),
+    percent("rate"),
+    *map(Column, ("level", "expiry", "tenor")),
+    percent("volatility"),
+    *map(Column, ("maturity", "settlement")),
+    fixed("price", digits=6),
+    Column("price_type", "type"),
+    Column("value", "value (decimal, or years)", ".8g"),
+)
 
 
-@dataclass
-class IngestOutcome:
-    """What a load did, or with ``dry_run`` would do. ``skipped`` includes the rejected rows."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Loaded(StepResult):
+    """What a load did, or as a dry run would do. ``reasons`` counts the rows that it skipped."""
 
     read: int = 0
     stored: int = 0
@@ -35,89 +62,69 @@ class IngestOutcome:
     revised: int = 0
     reasons: Counter[str] = field(default_factory=Counter)
     failed_days: int = 0
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    previews: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The days for which no curve could be made."""
+    previews: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Of a dry run, the first rows of each file."""
 
     @property
     def skipped(self) -> int:
+        """The rows that were left out, the malformed ones among them."""
         return self.reasons.total()
 
     @property
     def rejected(self) -> int:
+        """The malformed rows."""
         return self.reasons[REJECTED]
 
+    @property
     def counts(self) -> dict[str, int]:
         """The rows read, and the four things that can become of one."""
         names = ("read", "stored", "unchanged", "revised", "skipped")
         return {name: getattr(self, name) for name in names}
 
-    def add(self, reading: Reading, merged: Merged) -> None:
-        """Count one more file."""
-        name = reading.source.name
-        self.read += reading.read
-        self.stored += merged.stored
-        self.unchanged += merged.unchanged
-        self.revised += merged.revised
-        self.reasons.update(reading.skipped)
-        self.previews[name] = reading.frame.head(_PREVIEW_ROWS).copy()
-        self.notes += [f"{name}: {note}" for note in reading.notes]
-        warnings = list(reading.warnings)
-        warnings += [f"Skipped line {n}: {why}." for n, why, _ in reading.rejects[:_SHOWN_REJECTS]]
-        if len(reading.rejects) > _SHOWN_REJECTS:
-            warnings.append(f"Skipped {len(reading.rejects) - _SHOWN_REJECTS:,} more bad rows.")
-        last = reading.frame["date"].max()
-        if last > pd.Timestamp.now() + pd.Timedelta(days=1):
-            warnings.append(
-                f"Its dates run to {last:%Y-%m-%d}, in the future. If that is a mistake, take "
-                "those days out with 'termstruct withdraw'."
-            )
-        if reading.frame.empty:
-            warnings.append("Every row was left out, so there is nothing to store.")
-        self.warnings += [f"{name}: {warning}" for warning in warnings]
+    def _records(self) -> Records:
+        return {**self.counts, "skipped_by_reason": dict(self.reasons)}
+
+    def _rows(self) -> Records:
+        return self.counts
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        for name, rows in self.previews.items():
+            yield Table("First rows", rows, _PREVIEW, caption=f"The first rows of {name}:")
+        yield Table("Counts", self.counts)
+        for reason, count in self.reasons.items():
+            yield Text(framed(f"Skipped {count:,} ", reason))
 
 
 class _Undo(Exception):
     """Rolls back a dry run."""
 
 
-class Load:
-    """The steps that every kind of load shares.
+class Load(Generic[Asked]):
+    """One load, whose ``request`` has its layout's options too.
 
-    With ``once``, or from a `Watched` source, only the rows that changed in it are stored.
+    A new store is made only once the files are read. Of a `Watched` source, only the rows that
+    changed in it are stored.
     """
 
-    def __init__(
-        self,
-        kind: str,
-        store: Store | Opener,
-        settings: Mapping[str, Any],
-        start: dt.date | None,
-        end: dt.date | None,
-        once: bool,
-    ) -> None:
-        self.kind, self.start, self.end, self.once = kind, start, end, once
-        self._store = store
-        given = {**settings, "start": start, "end": end}
-        self.settings = {
-            name: v for name, v in given.items() if v not in (None, {}, (), []) and v is not False
-        }
+    def __init__(self, request: Asked, space: Workspace, unrecorded: Sequence[str] = ()) -> None:
+        self.request, self.space = with_layout(request, space), space
+        self.files = [as_source(each) for each in request.files]
+        self.table = cast(TableOptions, stated(given_of(self.request, ReadsTable)))
+        self.settings = stated(self.request.given)
+        for name in (*_NOT_RECORDED, *unrecorded):
+            self.settings.pop(name, None)
         self._digests: dict[Source, str] = {}
         self._superseded: dict[Source, pd.DataFrame] = {}
 
-    def store(self) -> Store:
-        if not isinstance(self._store, Store):
-            self._store = self._store()
-        return self._store
+    def options(self, record: type[ReaderOptions], **more: Any) -> ReaderOptions:
+        """A reader's record of options, with each field that the request has too."""
+        names = {each.name for each in fields(cast(Any, record))} & self.request.options.keys()
+        return record(**{name: getattr(self.request, name) for name in names} | more)
 
-    def read(
-        self, sources: Sequence[Readable], reader: Callable[[Source], Reading], key: str, value: str
-    ) -> list[Reading]:
-        readings = [
-            reading
-            for source in map(as_source, sources)
-            if (reading := self._due(source, reader)) is not None
-        ]
+    def read(self, reader: Callable[[Source], Reading], key: str, value: str) -> list[Reading]:
+        """Read the files. Where two give the ``value`` of one ``key`` on a day, the last counts."""
+        readings = [found for source in self.files if (found := self._due(source, reader))]
         kept = drop_superseded(readings, key, value)
         for whole, part in zip(readings, kept, strict=True):
             if len(part.frame) < len(whole.frame):
@@ -132,54 +139,94 @@ class Load:
             return ahead.reading
         # Taken first, so that what is added to a file while it is read counts as new next time.
         digest = self._digests[source] = _digest(source)
-        if self.once and self._news().is_known(source, digest):
+        if isinstance(source, Queued) and self._news(self._store()).is_known(source, digest):
             return None
         reading = replace(reader(source), source=source)
         days = reading.frame["date"].to_numpy()
-        outside = (days < np.datetime64(self.start, "D")) | (days > np.datetime64(self.end, "D"))
-        reading = reading.without(outside, "outside the dates asked for")
+        start, end = (np.datetime64(day, "D") for day in (self.request.start, self.request.end))
+        reading = reading.without((days < start) | (days > end), "outside the dates asked for")
         if isinstance(source, Queued):
-            source.ahead.append(ReadAhead(digest, reading, self._news()))
+            source.ahead.append(ReadAhead(digest, reading, self._news(self._store())))
             return None
         return reading
 
-    def _news(self) -> News:
-        return News(self.store(), self.kind, self.settings)
+    def _store(self) -> Store:
+        return self.space.open(create=not self.request.dry_run)
 
-    def write(
-        self,
-        readings: Sequence[Reading],
-        save: Callable[[Store, int, Reading], tuple[Reading, Merged]],
-        dry_run: bool,
-    ) -> IngestOutcome:
-        store, outcome = self.store(), IngestOutcome()
-        if not readings:
-            return outcome
-        with _transaction(store, keep=not dry_run):
-            for reading in readings:
-                source = reading.source
-                run = store.runs.start(self.kind, source.name, self._digests[source], self.settings)
-                try:
-                    reading, merged = self._save_news(reading, partial(save, store, run))
-                except InputError as error:
-                    raise InputError(f"{source.name}: {error}") from None
-                store.runs.finish(
-                    run,
-                    merged,
-                    read=reading.read,
-                    skipped=reading.skipped,
-                    rejects=reading.rejects,
-                    notes=[*reading.notes, *reading.warnings],
-                )
-                outcome.add(reading, merged)
-        return outcome
+    def _news(self, store: Store) -> News:
+        return News(store, self.request._kind, self.settings)
+
+    def write(self, readings: Sequence[Reading], save: Save) -> Loaded:
+        """Store the readings in one transaction, and tell what was decided about each."""
+        request, done, total = self.request, [], Merged()
+        if readings:
+            with self._transaction() as store:
+                for each in readings:
+                    reading, merged = self._write_one(store, each, save)
+                    done.append(reading)
+                    total += merged
+        for reading in done:
+            name = f"{reading.source.name}: "
+            self.space.tell(*(framed(name, as_notice(n, Code.READ_AS)) for n in reading.notes))
+        if request.dry_run:
+            self.space.tell(Notice(Code.REMARK, "This was a dry run: nothing was stored."))
+        elif (layout := request.save_layout) is not None:
+            self.space.tell(layouts.save(self._store(), request._kind, layout, request.given))
+        reasons: Counter[str] = Counter()
+        for reading in done:
+            self.space.tell(*(framed(f"{reading.source.name}: ", w) for w in _warnings(reading)))
+            reasons.update(reading.skipped)
+        shown = done if request.dry_run else []
+        return Loaded(
+            read=sum(each.read for each in done),
+            stored=total.stored,
+            unchanged=total.unchanged,
+            revised=total.revised,
+            reasons=reasons,
+            previews={each.source.name: each.frame.head(_PREVIEW_ROWS).copy() for each in shown},
+            exit_status=PARTLY_DONE if reasons[REJECTED] else 0,
+        )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Store]:
+        """A dry run is rolled back. If there is no store, it uses one that is thrown away."""
+        if self.request.dry_run and not self.space.has_store:
+            with (
+                TemporaryDirectory() as folder,
+                Store(Path(folder) / "dry-run.db", create=True) as store,
+                store.transaction(),
+            ):
+                yield store
+            return
+        with suppress(_Undo), self._store().transaction():
+            yield self._store()
+            if self.request.dry_run:
+                raise _Undo
+
+    def _write_one(self, store: Store, reading: Reading, save: Save) -> tuple[Reading, Merged]:
+        source = reading.source
+        run = store.runs.start(
+            self.request._kind, source.name, self._digests[source], self.settings
+        )
+        try:
+            reading, merged = self._save_news(self._news(store), reading, partial(save, store, run))
+        except InputError as error:
+            raise InputError(f"{source.name}: ", error) from None
+        store.runs.finish(
+            run,
+            merged,
+            read=reading.read,
+            skipped=reading.skipped,
+            rejects=((line, worded(why), content) for line, why, content in reading.rejects),
+            notes=[*reading.notes, *reading.warnings],
+        )
+        return reading, merged
 
     def _save_news(
-        self, reading: Reading, save: Callable[[Reading], tuple[Reading, Merged]]
+        self, news: News, reading: Reading, save: Callable[[Reading], tuple[Reading, Merged]]
     ) -> tuple[Reading, Merged]:
-        source, news, continued = reading.source, self._news(), None
-        only_news = not source.restate if isinstance(source, Watched) else self.once
-        if only_news:
+        source, continued = reading.source, None
+        if isinstance(source, Watched) and not source.restate:
             frame, continued = news.mark(source, reading.frame)
             reading = replace(reading, frame=frame)
         reading, merged = save(reading)
@@ -187,16 +234,60 @@ class Load:
         if source in self._superseded:  # rows that a later file corrected are no news next time
             said = pd.concat([said, self._superseded[source]])
         news.remember(source, self._digests[source], said)
-        if merged.overruled:
-            kept = f"{counted(merged.overruled, 'row')} corrected or withdrawn since"
-            if continued:
-                doubt = (
-                    f"It repeats {continued}, with {kept}. The corrections stand; to restore "
-                    "this file's values, load it with 'ingest'."
-                )
-                return replace(reading, warnings=[*reading.warnings, doubt]), merged
+        if not merged.overruled:
+            return reading, merged
+        kept = f"{counted(merged.overruled, 'row')} corrected or withdrawn since"
+        if not continued:
             return replace(reading, notes=[*reading.notes, f"Passed over {kept}."]), merged
-        return reading, merged
+        words = (
+            f"It repeats {continued}, with {kept}. The corrections stand; to restore this file's "
+            "values, load it with "
+        )
+        by_hand = Command(self.request.command, source.name)
+        code = Code.CORRECTIONS_STAND
+        return warned(reading, code, words, by_hand, ".", rows=merged.overruled), merged
+
+
+def warned(reading: Reading, code: Code, *parts: Part, **facts: Any) -> Reading:
+    """A reading with one more warning."""
+    return replace(reading, warnings=[*reading.warnings, Notice(code, *parts, **facts)])
+
+
+def warn_of_revisions(reading: Reading, merged: Merged, what: str, *advice: Part) -> Reading:
+    """Warn where a load replaces most of the held values that it meets."""
+    met = merged.revised + merged.unchanged
+    if merged.revised < 2 or 2 * merged.revised <= met:
+        return reading
+    return warned(
+        reading,
+        Code.MANY_REVISIONS,
+        f"It revises {merged.revised:,} of the {met:,} values of {what} that it meets, which is "
+        "more than a correction usually does. ",
+        *advice,
+        " The old values are kept as revisions.",
+        revised=merged.revised,
+        met=met,
+    )
+
+
+def _warnings(reading: Reading) -> Iterator[str]:
+    yield from reading.warnings
+    for line, why, _ in reading.rejects[:_SHOWN_REJECTS]:
+        yield Notice(Code.ROWS_SKIPPED, f"Skipped line {line}: ", why, ".", line=line)
+    if (more := len(reading.rejects) - _SHOWN_REJECTS) > 0:
+        yield Notice(Code.ROWS_SKIPPED, f"Skipped {more:,} more bad rows.", rows=more)
+    if (last := reading.frame["date"].max()) > pd.Timestamp.now() + pd.Timedelta(days=1):
+        yield Notice(
+            Code.FUTURE_DATES,
+            f"Its dates run to {last:%Y-%m-%d}, in the future. If that is a mistake, take those "
+            "days out with ",
+            Command("withdraw"),
+            ".",
+            date=last.date(),
+        )
+    if reading.frame.empty:
+        empty = "Every row was left out, so there is nothing to store."
+        yield Notice(Code.ROWS_SKIPPED, empty, rows=reading.read)
 
 
 def _digest(source: Source) -> str:
@@ -204,11 +295,3 @@ def _digest(source: Source) -> str:
         return source.digest()
     except OSError as error:
         raise InputError(f"Cannot read {source.name}: {error.strerror}.") from None
-
-
-@contextmanager
-def _transaction(store: Store, *, keep: bool) -> Iterator[None]:
-    with suppress(_Undo), store.transaction():
-        yield
-        if not keep:
-            raise _Undo

@@ -186,6 +186,11 @@ def follow_moves(store: Store, kind: str, present: Mapping[str, str]) -> dict[st
     return copies
 
 
+def news_of(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that their source has said before, which are never written."""
+    return frame[frame[NEWS]] if NEWS in frame else frame
+
+
 def _name(source: Source) -> str:
     return source.alias if isinstance(source, Watched) else source.name
 
