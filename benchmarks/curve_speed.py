@@ -16,8 +16,7 @@ from benchmarks.harness import figure, seconds
 from termstruct.curves import CurveFit, fit_curve
 from termstruct.curves.parametric import PARAMETERS
 from termstruct.db import Store
-from termstruct.steps import IngestCurves
-from termstruct.steps.curves.fit import fit_days
+from termstruct.steps import Fit, IngestCurves
 
 DAYS = ("2010-06-24", "2011-06-23", "2012-06-21", "2013-06-20", "2014-06-19")
 
@@ -114,7 +113,7 @@ def backfill(quotes: pd.DataFrame) -> None:
         days = store.quotes.dates("us")
         passes, peers = [], []
         for label in "abc":  # in turns, as for one day
-            work = partial(fit_days, store, label=label)
+            work = partial(Fit(label=label).run, store)
             passes.append(seconds(work, repeats=1, warm_up=False) / len(days))
             peers.append(
                 [quantlib_fit(*day, tuned=True)[0] for day in zip(plain, sample, strict=True)]
@@ -130,7 +129,7 @@ def backfill(quotes: pd.DataFrame) -> None:
         peaks = []
         for count in (128, 512):
             tracemalloc.start()
-            fit_days(store, label=f"last-{count}", start=days[-count])
+            Fit(label=f"last-{count}", start=days[-count]).run(store)
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
             tracemalloc.stop()
         flat = peaks[1] < 1.2 * peaks[0]

@@ -14,8 +14,8 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, figure
 from termstruct import Store, read_quotes
+from termstruct.steps import Fit
 from termstruct.steps.book.book import marked_books
-from termstruct.steps.curves.fit import fit_days
 
 BONDS = SHARED / "data" / "bonds"
 FOLDS = 5
@@ -30,7 +30,7 @@ def fitted(quotes: pd.DataFrame) -> Iterator[Store]:
         Store(Path(folder) / "marks.db", create=True) as store,
     ):
         store.quotes.add(store.runs.start("bonds", "benchmark", "", {}), quotes)
-        fit_days(store)
+        Fit().run(store)
         yield store
 
 

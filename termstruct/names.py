@@ -96,3 +96,16 @@ CALIBRATED_MODELS = ("hull-white", "hull-white-piecewise", "g2")
 RISK_METHODS = ("filtered", "historical", "model")
 MEASURES = ("curve", "risk-premium", "history")
 BACKTEST_MODELS = ("hull-white", "g2", "afns", "afns-correlated", "dynamic-nelson-siegel")
+
+# Of curves
+NOMINAL_KINDS = ("bill", "zero", "note", "bond")
+WEIGHTINGS = ("duration", "none")
+CURVE_TENORS = ("3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+BREAKEVEN_TENORS = ("2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y")
+SMOOTHING = 1.0
+BAND_LEVEL = 0.95
+FOLDS = 5
+RICH_CHEAP_RANKINGS = ("curve", "history")
+RICH_CHEAP_COUNT = 5
+RICH_CHEAP_WINDOW = 60
+LEAST_SCORED_DAYS = 10

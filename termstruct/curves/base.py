@@ -13,14 +13,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.curves.compounding import from_continuous
 from termstruct.curves.times import as_years, beyond, coupon_times, outside, scalar
 from termstruct.curves.user_defined import checked_discount, derivatives
 from termstruct.errors import ExtrapolationWarning, InputError, listing
 from termstruct.markets.dates import as_date
+from termstruct.names import CURVE_TENORS
+from termstruct.notices import Notice
 from termstruct.tenors import tenor_label, tenor_years
 
-TENORS = ("3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+TENORS = CURVE_TENORS
 
 Family = TypeVar("Family", bound="Curve")
 
@@ -340,7 +343,8 @@ class Curve:
             f"{tenors}: outside the maturities fitted ({self.span[0]:.2f} to "
             f"{self.span[1]:.1f} years), so the curve is extrapolated there."
         )
-        warnings.warn(message, ExtrapolationWarning, stacklevel=stacklevel)
+        notice = Notice(Code.EXTRAPOLATED, message, span=self.span)
+        warnings.warn(notice, ExtrapolationWarning, stacklevel=stacklevel)
 
 
 @dataclass(frozen=True)

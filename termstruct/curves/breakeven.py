@@ -12,9 +12,10 @@ from termstruct.curves.base import Curve
 from termstruct.curves.compounding import from_continuous
 from termstruct.display import Result
 from termstruct.errors import InputError
+from termstruct.names import BREAKEVEN_TENORS
 from termstruct.tenors import tenor_label, tenor_years
 
-TENORS = ("2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y")
+TENORS = BREAKEVEN_TENORS
 _SAME_DAY = dt.timedelta(days=7)  # settlement lags differ by less
 
 

@@ -8,10 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves.base import Curve
 from termstruct.curves.compounding import PERIODS
 from termstruct.curves.units import impossible_rates, unusual_rates
 from termstruct.errors import DataWarning, InputError, choose
+from termstruct.notices import Notice
 
 PARAMETERS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 
@@ -77,7 +79,8 @@ class Svensson(Curve):
             )
             if impossible_rates(middle, long):
                 raise InputError(message)
-            warnings.warn(message, DataWarning, stacklevel=4)
+            notice = Notice(Code.LIKELY_PERCENT, message, rate=long, years=years)
+            warnings.warn(notice, DataWarning, stacklevel=4)
 
     def _zero_at(self, t: float) -> float:
         """One zero rate, without the cost of arrays."""

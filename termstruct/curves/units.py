@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, listing
+from termstruct.notices import Notice
 from termstruct.tenors import tenor_years
 
 LONGEST_YEARS = 150
@@ -32,7 +34,7 @@ def unusual_rates(short: float, long: float) -> bool:
     return looks_like_percent(short, long) or long > _VERY_HIGH
 
 
-def check_yields(yields: FloatArray) -> list[str]:
+def check_yields(yields: FloatArray) -> list[Notice]:
     """Refuse yields, in order of tenor, that are in percent; give a warning where they may be."""
     largest = float(yields[np.abs(yields).argmax()])
     if abs(largest) >= 1:
@@ -45,7 +47,8 @@ def check_yields(yields: FloatArray) -> list[str]:
             "Give decimals: 0.4% is 0.004."
         )
     if abs(largest) > _HIGH:
-        return [f"Yields reach {abs(largest):.0%}. If they are in percent, divide them by 100."]
+        words = f"Yields reach {abs(largest):.0%}. If they are in percent, divide them by 100."
+        return [Notice(Code.LIKELY_PERCENT, words, rate=largest)]
     return []
 
 

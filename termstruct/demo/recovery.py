@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from termstruct.curves.fitting.result import SCREENED
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.db import Store, inventory
 from termstruct.demo import law
 from termstruct.demo.market import Market
@@ -54,7 +54,7 @@ def recovery(store: Store, market: Market, summary: JobSummary) -> Recovery:
     residuals = inventory.records(store.db, "residuals", market="it", label="default", used=False)
     left_out = pd.MultiIndex.from_arrays([residuals["date"].dt.date, residuals["id"]])
     bad = left_out.isin(pd.MultiIndex.from_frame(market.spoilt))
-    screened = residuals["reason"].str.startswith(SCREENED).to_numpy(bool)
+    screened = residuals["reason"].map(Reason.SCREENED.is_that_of).to_numpy(bool)
     truth, errors = Truth(market), 1e4 * np.sqrt(np.mean(np.square(gaps), axis=0))
     parts = (_callable, _value_at_risk, _volatilities, _term_premium)
     return Recovery(

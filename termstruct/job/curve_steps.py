@@ -1,19 +1,18 @@
 """A job's steps from quotes to curves and the short rate, and the alerts about them."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
-from typing import Any
 
-from termstruct.db.curve_rows import DayOutcome
+from termstruct.codes import Code, Severity
 from termstruct.errors import counted, listing
+from termstruct.job import spec
 from termstruct.job.context import Run
 from termstruct.job.source_spec import CurveFiles
-from termstruct.job.spec import ShortRate
 from termstruct.job.summary import DONE, FAILED, PARTLY_DONE, UP_TO_DATE, Outcome
-from termstruct.names import REAL_LABEL
+from termstruct.notices import Command, Notice, framed
 from termstruct.steps.curves.alerts import age_alerts, day_alerts
-from termstruct.steps.curves.fit import fit_days
-from termstruct.steps.curves.short_rate import derive_short_rate, series_name
+from termstruct.steps.curves.curve import DerivedSeries
+from termstruct.steps.curves.fit import Fitted
+from termstruct.steps.curves.requests import Fit, ShortRate
 
 _DAYS_CHECKED = 5
 
@@ -22,67 +21,56 @@ def fit(run: Run) -> Outcome:
     wanted = run.job.fit
     tables = (each for each in run.job.sources if isinstance(each, CurveFiles))
     methods = [each.method_options for each in tables if each.label == wanted.label]
-    days = _fit_days(run, wanted.label, wanted.options or next(filter(None, methods), {}))
-    run.fitted = [day.date for day in days if day.status == "ok"]
-    return _outcome(days, run.days())
+    options = wanted.options or next(filter(None, methods), {})
+    result = _fitted(run, Fit(label=wanted.label, **options))
+    run.fitted = [day.date for day in result.new if day.status == "ok"]
+    return _outcome(run, result)
 
 
 def fit_real(run: Run) -> Outcome:
-    wanted = run.job.fit
-    days = _fit_days(run, REAL_LABEL, {"real": True})
-    return _outcome(
-        days, run.store.curves.dates(run.job.market, REAL_LABEL, wanted.start, wanted.end)
-    )
+    return _outcome(run, _fitted(run, Fit(real=True)))
 
 
-def _fit_days(run: Run, label: str, options: Mapping[str, Any]) -> list[DayOutcome]:
-    with run.watch("Fitting") as progress:
-        return fit_days(
-            run.store,
-            market=run.job.market,
-            label=label,
-            start=run.job.fit.start,
-            end=run.job.fit.end,
-            options=options,
-            progress=progress,
-            **run.parallel,
-        )
+def _fitted(run: Run, request: Fit) -> Fitted:
+    """A job's file states all of its options, and its alerts stand for the days' own warnings."""
+    job = run.job
+    request = request.replace(market=job.market, start=job.fit.start, end=job.fit.end)
+    result = request.replace(**run.parallel)._in_full().run(run.store, watch=run.watch)
+    assert isinstance(result, Fitted)
+    told = (each for each in result.notices if each.severity > Severity.NOTE)
+    run.warn(*(each for each in told if each not in result.day_notices))
+    return result
 
 
-def _outcome(days: Sequence[DayOutcome], held: Sequence[dt.date]) -> Outcome:
-    failed = [day for day in days if day.status != "ok"]
-    detail = f"{counted(len(days) - len(failed), 'day')} fitted"
+def _outcome(run: Run, result: Fitted) -> Outcome:
+    failed = [day for day in result.new if day.status != "ok"]
+    detail = f"{counted(len(result.new) - len(failed), 'day')} fitted"
     if failed:
         detail += f"; none for {listing(day.date for day in failed)}. {failed[-1].reason}"
+    held = run.store.curves.dates(result.market, result.label, run.job.fit.start, run.job.fit.end)
     if not held:
-        return FAILED, detail if failed else "No day has a curve: see 'export curves'."
-    if not days:
+        words = "No day has a curve: see ", Command("export", "curves"), "."
+        return FAILED, detail if failed else Notice(Code.NO_CURVE, *words)
+    if result.reused:
         return UP_TO_DATE, f"curves to {held[-1]}"
     return PARTLY_DONE if failed else DONE, detail
 
 
-def short_rate(run: Run, wanted: ShortRate) -> Outcome:
-    name, rates = wanted.series or series_name(**run.curve, tenor=wanted.tenor), run.store.rates
-    current = (
-        name in rates.names()
-        and rates.settings(name) == run.curve | {"tenor": wanted.tenor}
-        and not rates.stale_days(name)
-        and rates.dates(name) == run.store.curves.dates(**run.curve)
-    )
-    if not current:
-        derive_short_rate(run.store, **run.curve, tenor=wanted.tenor, series=name)
-    run.series = name
-    return UP_TO_DATE if current else DONE, f"series {name}"
+def short_rate(run: Run, wanted: spec.ShortRate) -> Outcome:
+    result = run.do(ShortRate(**run.curve, **wanted.given()), DerivedSeries)
+    run.series = result.series
+    return UP_TO_DATE if result.reused else DONE, f"series {result.series}"
 
 
-def curve_alerts(run: Run, *, recent: bool = True) -> list[str]:
+def curve_alerts(run: Run, *, recent: bool = True) -> list[Notice]:
     """Of the latest day, and of the last few days that this run fitted."""
     job, last = run.job, run.days()[-1]
     limits = job.alerts.of_curves
     found = age_alerts(job.market, last, min(job.fit.end or dt.date.max, dt.date.today()), limits)
     if later := [day for day in run.days("failed") if day > last]:
-        found.append(f"No curve could be fitted for {listing(later)}.")
+        words = f"No curve could be fitted for {listing(later)}."
+        found.append(Notice(Code.NO_CURVE, words, severity=Severity.ALERT, days=later))
     for day in sorted({last, *(run.fitted[-_DAYS_CHECKED:] if recent else ())}):
         stored = run.store.curves.load(**run.curve, date=day)
-        found += [f"{day}: {alert}" for alert in day_alerts(run.store, stored, limits)]
+        found += [framed(f"{day}: ", alert) for alert in day_alerts(run.store, stored, limits)]
     return found

@@ -1,4 +1,5 @@
 import datetime as dt
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from termstruct.curves import Svensson, fit_curve
 from termstruct.db import Store
 from termstruct.markets import convention
 from termstruct.names import CURVE_METHODS
+from termstruct.steps import Fit, ShortRate
 from termstruct.steps.curves import fit as workflow
-from termstruct.steps.curves.fit import fit_days
 
 TRUTH = Svensson(0.04, -0.02, -0.015, 0.025, 1.4, 8.0)
 DAYS = ["2024-03-12", "2024-03-13", "2024-03-14"]
@@ -67,7 +68,7 @@ def test_fit_curve_and_short_rate_agree_with_python(cli, store):
 @pytest.mark.parametrize("method", CURVE_METHODS)
 @pytest.mark.filterwarnings("ignore::termstruct.errors.TermstructWarning")
 def test_every_family_reloads_with_its_diagnostics(store, method):
-    fit_days(store, label=method, date=DAYS[0], options={"method": method, "exclude": ["SIM005"]})
+    Fit(label=method, date=DAYS[0], method=method, exclude=["SIM005"]).run(store)
     stored = store.curves.load("de", DAYS[0], method)
     fresh = fit_curve(quotes_on(DAYS[0]), method=method, exclude=["SIM005"])
     assert stored.curve.discount([1, 20]) == pytest.approx(fresh.curve.discount([1, 20]), rel=1e-10)
@@ -106,9 +107,9 @@ def test_an_interrupted_backfill_resumes_and_workers_change_nothing(store, monke
 
     monkeypatch.setattr(workflow, "_BATCH_DAYS", 2)
     with pytest.raises(KeyboardInterrupt):
-        fit_days(store, progress=interrupt)
-    assert [outcome.date for outcome in fit_days(store)] == [dt.date(2024, 3, 14)]
-    assert fit_days(store, label="workers", jobs=2) == store.curves.outcomes("de")
+        Fit().run(store, watch=lambda _: nullcontext(interrupt))
+    assert [outcome.date for outcome in Fit().run(store).new] == [dt.date(2024, 3, 14)]
+    assert Fit(label="workers", jobs=2).run(store).new == store.curves.outcomes("de")
 
 
 def test_a_correction_during_the_fit_leaves_its_day_stale(store, monkeypatch):
@@ -117,7 +118,7 @@ def test_a_correction_during_the_fit_leaves_its_day_stale(store, monkeypatch):
         return fit_batch(batch)
 
     monkeypatch.setattr(workflow, "_fit_batch", fit_then_correct)
-    fit_days(store)
+    Fit().run(store)
     assert list(store.curves.history("de")["stale"]) == [False, True, False]
 
 
@@ -186,6 +187,8 @@ def test_diagnostics_and_figures(cli, store, tmp_path):
         ("fit --anchor estr", 1, "no series 'estr'"),
         ("fit --method svenson", 2, "Did you mean"),
         ("fit --start-taus 1", 2, "two taus"),
+        ("fit --weight SIM004=2 --weights none", 2, "leave out --weights none"),
+        ("curve --changes", 2, "give --plot too"),
     ],
 )
 def test_mistakes_get_one_message(cli, store, command, status, message):
@@ -198,3 +201,24 @@ def test_a_trial_of_options_on_the_default_label_does_not_outlive_its_command(cl
     assert plain != usual[:1]
     assert cli.json("fit") == usual[1:]
     assert cli.json("fit", "--date", DAYS[0]) == usual[:1]
+
+
+def test_weights_and_ids_are_read_alike_from_flags_and_tables(cli, store):
+    flags = cli.json("fit", "--weight", "SIM004=3", "--exclude", "SIM005, SIM006")
+    table = Fit(label="table", weights={"SIM004": 3}, exclude=["SIM005", "SIM006"])
+    assert table.run(store).to_records() == flags
+    assert Fit(exclude=["BTP 4,5%"]).replace(refit=True).exclude == ("BTP 4,5%",)
+
+
+def test_a_short_rate_knows_when_it_is_up_to_date(store):
+    def reused():
+        return ShortRate().run(store).reused
+
+    Fit(end=DAYS[1]).run(store)
+    assert [reused(), reused()] == [False, True]
+    Fit().run(store)
+    assert [reused(), reused()] == [False, True]
+    store.quotes.add(run(store), quotes_on(DAYS[1]).head(1).assign(price=99.9))
+    assert not reused()
+    Fit().run(store)
+    assert [reused(), reused()] == [False, True]

@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 
 from benchmarks.curve_data import simulated_quotes
+from termstruct.codes import Code, Severity
 from termstruct.curves import Svensson, fit_curve
 from termstruct.curves.breakeven import breakeven
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.db import Store
-from termstruct.errors import FitError, TermstructWarning
+from termstruct.errors import FitError, TermstructWarning, UsageError
 from termstruct.instruments import cashflows
 from termstruct.markets import convention
 from termstruct.steps.curves.alerts import Limits, day_alerts
@@ -159,4 +161,39 @@ def test_the_alerts_leave_a_first_day_alone_and_set_their_own_limit_on_a_poor_fi
     with Store(cli.db) as store:
         today = store.curves.load("de")
         assert day_alerts(store, today, Limits(rmse_bp=100)) == []
-        assert "(limit 10)" in day_alerts(store, today, Limits())[0]
+        (alert,) = day_alerts(store, today, Limits())
+    assert "(limit 10)" in alert
+    assert (alert.code, alert.severity) == (Code.POOR_FIT, Severity.ALERT)
+    assert [each.code for each in today.fit.warnings] == [Code.POOR_FIT, Code.NO_PAST_QUOTES]
+
+
+def test_a_limit_may_be_infinite_but_not_negative():
+    assert Limits(jump_bp=np.inf).jump_bp == np.inf
+    with pytest.raises(UsageError, match="at least 0"):
+        Limits(jump_bp=-1)
+
+
+def test_later_days_change_neither_a_days_scores_nor_its_alerts(cli):
+    def answers():
+        cli("fit", "--screen-history", "--refit")
+        scores = cli.json("diagnose", "rich-cheap", "--against", "history", "--date", DAYS[11])
+        with Store(cli.db) as store:
+            return scores, day_alerts(store, store.curves.load("de", DAYS[11]), Limits(jump_bp=0))
+
+    load(cli, QUOTES[QUOTES["date"] <= pd.Timestamp(DAYS[11])])
+    scores, alerts = answers()
+    assert scores
+    assert [each.code for each in alerts] == [Code.CURVE_JUMPED]
+    load(cli, priced(NOMINAL, DAYS[12:], bonds=40, spread_bp=30))
+    assert answers() == (scores, alerts)
+
+
+def test_a_stored_fit_tells_screened_quotes_from_those_left_out_otherwise(cli):
+    load(cli, spoilt(DAYS[1], points=4).head(80))
+    cli("fit", "--screen-history", "--exclude", "SIM005", "--max-years", "28")
+    with Store(cli.db) as store:
+        fit = store.curves.load("de").fit
+    assert list(fit.residuals["id"][fit.screened]) == ["SIM036"]
+    found = {each for each in Reason for field in fit.residuals["reason"] if each.is_that_of(field)}
+    assert found == {Reason.SCREENED, Reason.EXCLUDED, Reason.TOO_LONG}
+    assert Reason.SCREENED.is_that_of("screened: its yield is 9 bp above what the others imply")

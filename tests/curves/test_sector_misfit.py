@@ -3,7 +3,7 @@
 import numpy as np
 
 import termstruct as ts
-from termstruct.steps.curves.curve import sector_misfit
+from termstruct.steps.curves.diagnose import sector_misfit
 
 YEARS = np.arange(1, 30, 0.25)
 SMOOTH = 0.04 - 0.01 * np.exp(-YEARS / 3)
@@ -15,6 +15,7 @@ def test_a_sector_that_the_curve_cannot_follow_is_named():
         ts.fit_yields(YEARS, SMOOTH - dip, method="nelson-siegel", screen=False)
     )
     assert "7-10Y by -" in warning
+    assert (warning.code, warning.remedy) == (ts.Code.SECTOR_MISSED, {"label": "close"})
 
 
 def test_scatter_about_the_curve_is_no_misfit():

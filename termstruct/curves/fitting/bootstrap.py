@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from termstruct.arrays import FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.curves.base import unchecked
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.interpolated import InterpolatedCurve
 from termstruct.curves.interpolation import LOG_LINEAR, Interpolation
 from termstruct.errors import FitError
+from termstruct.notices import Notice
 
 Equations = Callable[[FloatArray], tuple[FloatArray, Callable[[FloatArray], FloatArray]]]
 """From the integrated forward at the payment times: each instrument's error as a rate, and the
@@ -93,14 +95,16 @@ def rivals(instruments: PaymentMatrix) -> IntArray:
     return order[np.searchsorted(maturities[order], maturities)]
 
 
-def forward_warnings(curve: InterpolatedCurve) -> list[str]:
+def forward_warnings(curve: InterpolatedCurve) -> list[Notice]:
     """A warning if noise in the quotes has made the forward rates erratic."""
     knots = np.append(0.0, curve.years)
     forwards = np.diff(curve._integral(knots)) / np.diff(knots)
     before, after = forwards[1:-1] - forwards[:-2], forwards[1:-1] - forwards[2:]
     if not ((before * after > 0) & (np.minimum(abs(before), abs(after)) > _ERRATIC)).any():
         return []
-    return [
-        f"Forward rates swing between {forwards.min():.1%} and {forwards.max():.1%}, because the "
-        "curve follows every quote's noise. For forwards, options or risk, use kernel-ridge."
-    ]
+    low, high = float(forwards.min()), float(forwards.max())
+    words = (
+        f"Forward rates swing between {low:.1%} and {high:.1%}, because the curve follows every "
+        "quote's noise. For forwards, options or risk, use kernel-ridge."
+    )
+    return [Notice(Code.DOUBTFUL_CURVE, words, lowest=low, highest=high)]

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves.base import restated
 from termstruct.curves.fitting import quotes as day
 from termstruct.curves.fitting.daily import DailyInputs
@@ -23,6 +24,8 @@ from termstruct.curves.units import check_bare_tenors
 from termstruct.errors import DataWarning, TermstructWarning, choose, listing
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import DateLike, as_date
+from termstruct.names import SMOOTHING
+from termstruct.notices import Notice
 
 
 def fit_curve(
@@ -38,7 +41,7 @@ def fit_curve(
     max_years: float | None = None,
     exclude: Iterable[str] = (),
     screen: bool | None = None,
-    smoothing: float = 1.0,
+    smoothing: float = SMOOTHING,
     taus: Sequence[float] | None = None,
     start: Svensson | None = None,
     anchor: float | pd.Series | None = None,
@@ -251,9 +254,9 @@ def _checked_table(
 
 
 def _check_ids(settings: FitSettings, known: Iterable[object]) -> None:
-    if settings.ids and (unknown := settings.ids - set(map(str, known))):
-        message = f"No quote has the id {listing(map(repr, sorted(unknown)))}, so it has no effect."
-        warnings.warn(message, DataWarning, stacklevel=3)
+    if settings.ids and (unknown := sorted(settings.ids - set(map(str, known)))):
+        message = f"No quote has the id {listing(map(repr, unknown))}, so it has no effect."
+        warnings.warn(Notice(Code.SUSPECT_DATA, message, ids=unknown), DataWarning, stacklevel=3)
 
 
 def _announced(fit: CurveFit) -> CurveFit:

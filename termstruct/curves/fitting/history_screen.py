@@ -12,15 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.fitting.screening import MIN_BONDS, neighbourhoods
+from termstruct.notices import Notice
 
 LOOK_BACK = dt.timedelta(days=10)
 """Quotes older than this play no part."""
 DAYS_COMPARED = 5
-NO_HISTORY = (
+NO_HISTORY = Notice(
+    Code.NO_PAST_QUOTES,
     f"The {LOOK_BACK.days} days before have too few quotes of these bonds, so none was compared "
-    "with its own past."
+    "with its own past.",
 )
 _NEIGHBOURS = 9
 _CUT = 6.0  # robust standard deviations

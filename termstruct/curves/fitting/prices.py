@@ -6,17 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from termstruct.codes import Code
 from termstruct.curves.base import restated
 from termstruct.curves.fitting import quotes as day
 from termstruct.curves.fitting.history_screen import NO_HISTORY, DayYields, screen_history
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.fitting.quotes import Rows
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.curves.fitting.result import CurveFit
 from termstruct.curves.fitting.selected import Selection, fit_selection
 from termstruct.curves.fitting.settings import FitSettings
 from termstruct.curves.fitting.solve import OVERNIGHT
 from termstruct.errors import FitError, InputError, listing
 from termstruct.markets import Convention
+from termstruct.notices import Notice
 
 _SETTLEMENT_RANGE = np.timedelta64(7, "D")  # the usual lags differ by less, and move no yield 1 bp
 
@@ -29,7 +32,7 @@ def select_prices(
     rows["years"] = (rows["maturity"] - rows["settlement"]).astype(float) / 365
     rows["reason"] = day.selection(rows, settings, bonds=True)
     if "frequency" in rows or "day_count" in rows:
-        rows["reason"][day.of_other_terms(rows, market)] = "not the market's frequency or day count"
+        rows["reason"][day.of_other_terms(rows, market)] = Reason.OTHER_TERMS.field()
     live = np.ones(len(rows["id"]), dtype=bool)
     for applies, reason in day.unpriced(rows, market, real=settings.real):
         if applies.any():
@@ -74,19 +77,21 @@ def fit_prices(
         days, counts = np.unique(days, return_counts=True)
         settlement = days[counts.argmax()]
         if days[-1] - days[0] > _SETTLEMENT_RANGE:
-            notes.append(f"Quotes settle on {listing(days)}; each is discounted from its own date.")
+            words = f"Quotes settle on {listing(days)}; each is discounted from its own date."
+            notes.append(Notice(Code.SUSPECT_DATA, words, settlements=list(map(str, days))))
     curve = restated(curve, settlement=settlement.item())
     return CurveFit(curve, date, market, settings, (*more, *notes), rows, rate)
 
 
 def _anchor_rate(
     anchor: float | None, market: Convention, instruments: PaymentMatrix
-) -> tuple[float | None, list[str]]:
+) -> tuple[float | None, list[Notice]]:
     """The anchor as a continuous ACT/365 rate."""
     if anchor is None:
         return None, []
     if math.isnan(anchor):
-        return None, ["The anchor has no rate on this day, so the curve is not anchored."]
+        words = "The anchor has no rate on this day, so the curve is not anchored."
+        return None, [Notice(Code.DOUBTFUL_CURVE, words)]
     shortest = float(np.median(instruments.yields[:5]))
     if not abs(anchor - shortest) < max(0.05, abs(shortest)):
         raise InputError(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.curves.fitting.payments import PaymentMatrix
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.curves.fitting.settings import FLOATER, KINDS, LINKER, FitSettings
 from termstruct.errors import FitError, InputError, choose, listing
 from termstruct.instruments import Cashflows, cashflows, price_problems
@@ -19,6 +20,7 @@ from termstruct.instruments.grouping import own_conventions
 from termstruct.instruments.schedule import numbers, refuse
 from termstruct.markets import Convention
 from termstruct.markets.dates import as_date, as_dates, as_days
+from termstruct.notices import Use
 
 Rows = dict[str, NDArray[Any]]
 """A table as arrays by column: a DataFrame would cost as much as the fit."""
@@ -31,6 +33,7 @@ _READ = frozenset(("date", *_REQUIRED, *_OPTIONAL))
 _SHORTEST_BILL, _SHORTEST_BOND = 14 / 365, 0.25
 _SHORTEST_LINKER = 1.5  # shorter ones carry the season's inflation, and some that is already known
 _NOMINAL_QUOTE_LAG = 8
+_NO_PRICE, _MATURED = Reason.MISSING.field("price"), Reason.MATURED.field()
 INSTANT = 1e-5
 """The years that stand for a tenor of 0, at which no price would show a rate."""
 
@@ -47,7 +50,8 @@ def one_day(quotes: pd.DataFrame, date: object) -> tuple[dt.date, Rows]:
         )
     if "date" not in read:
         if date is None:
-            raise InputError("The quotes have no 'date' column. Give date=, the trade date.")
+            words = "The quotes have no 'date' column. Give "
+            raise InputError(words, Use("date"), ", the trade date.")
         return as_date(date), _arrays(read)
     days = as_dates(as_days(read.pop("date").array, "trade date"))
     day = np.datetime64(days[0] if date is None else as_date(date))
@@ -56,7 +60,7 @@ def one_day(quotes: pd.DataFrame, date: object) -> tuple[dt.date, Rows]:
         return as_date(day), _arrays(read)
     if date is None:
         raise InputError(
-            f"The quotes run from {days.min()} to {days.max()}. Choose one with date=."
+            f"The quotes run from {days.min()} to {days.max()}. Choose one with ", Use("date"), "."
         )
     if not wanted.any():
         nearest = days[np.abs(days - day).argmin()]
@@ -83,7 +87,8 @@ def market_of(rows: Rows, market: str | Convention | None) -> str | Convention:
     if len(named) > 1:
         raise InputError(f"The quotes mix markets ({listing(named)}). Fit one at a time.")
     if market is None and not named:
-        raise InputError("The quotes do not name their market. Give market=, such as 'us'.")
+        words = "The quotes do not name their market. Give "
+        raise InputError(words, Use("market"), ", such as 'us'.")
     if isinstance(market, str) and named and market.casefold() != named[0].casefold():
         raise InputError(f"These are quotes of market {named[0]!r}, not {market!r}.")
     return named[0] if market is None else market
@@ -153,13 +158,15 @@ def unpriced(rows: Rows, market: Convention, *, real: bool) -> list[tuple[BoolAr
     rules = []
     if "currency" in rows and market.currency:
         stated = pd.Series(rows["currency"], dtype=object).fillna("").str.strip().str.upper()
-        rules.append((~stated.isin(["", market.currency]).to_numpy(), "in another currency"))
+        rules.append(
+            (~stated.isin(["", market.currency]).to_numpy(), Reason.OTHER_CURRENCY.field())
+        )
     if real:
-        rules.append((rows["price_type"] == "dirty", "a dirty price includes the index ratio"))
+        rules.append((rows["price_type"] == "dirty", Reason.INDEXED_PRICE.field()))
         if "index_lag" in rows:
             nominal = pd.Series(rows["index_lag"]).isin([_NOMINAL_QUOTE_LAG]).to_numpy()
-            rules.append((nominal, "quoted in nominal terms, with an eight-month lag"))
-    return [*rules, (np.isnan(rows["price"]), "no price"), (rows["years"] <= 0, "matured")]
+            rules.append((nominal, Reason.NOMINAL_PRICE.field()))
+    return [*rules, (np.isnan(rows["price"]), _NO_PRICE), (rows["years"] <= 0, _MATURED)]
 
 
 def of_other_terms(rows: Rows, market: Convention) -> BoolArray:
@@ -209,24 +216,25 @@ def multipliers(rows: Rows, settings: FitSettings) -> FloatArray:
 def selection(rows: Rows, settings: FitSettings, *, bonds: bool) -> NDArray[np.object_]:
     """Why the settings leave out each row that they do; an empty text for the rest."""
     years, bills = rows["years"], rows["kind"] == "bill"
+    under, over = Reason.TOO_SHORT.field, Reason.TOO_LONG.field
     rules: list[tuple[BoolArray, str]] = []
     if settings.exclude:
-        rules.append((np.isin(rows["id"], settings.exclude), "excluded by the user"))
+        rules.append((np.isin(rows["id"], settings.exclude), Reason.EXCLUDED.field()))
     if isinstance(settings.weights, Mapping):
-        rules.append((multipliers(rows, settings) == 0, "given no weight by the user"))
+        rules.append((multipliers(rows, settings) == 0, Reason.NO_WEIGHT.field()))
     if settings.kinds is not None:
-        rules.append((~np.isin(rows["kind"], settings.kinds), "not of the kinds asked for"))
+        rules.append((~np.isin(rows["kind"], settings.kinds), Reason.OTHER_KIND.field()))
     elif settings.plain and not bills.all():
-        rules.append((bills, "a plain fit takes no bills"))
+        rules.append((bills, Reason.BILL.field()))
     if settings.min_years is not None:
-        rules.append((years < settings.min_years, f"under {settings.min_years:.3g} years to run"))
+        rules.append((years < settings.min_years, under(f"{settings.min_years:.3g} years")))
     elif bonds and settings.real:
-        rules.append((years < _SHORTEST_LINKER, f"under {_SHORTEST_LINKER} years to run"))
+        rules.append((years < _SHORTEST_LINKER, under(f"{_SHORTEST_LINKER} years")))
     elif bonds and settings.method != "bootstrap":
-        rules.append((bills & (years < _SHORTEST_BILL), "under two weeks to run"))
-        rules.append((~bills & (years < _SHORTEST_BOND), "under three months to run"))
+        rules.append((bills & (years < _SHORTEST_BILL), under("two weeks")))
+        rules.append((~bills & (years < _SHORTEST_BOND), under("three months")))
     if settings.max_years is not None:
-        rules.append((years > settings.max_years, f"over {settings.max_years:.3g} years to run"))
+        rules.append((years > settings.max_years, over(f"{settings.max_years:.3g} years")))
     reasons = np.full(len(years), "", dtype=object)
     for applies, reason in reversed(rules):
         reasons[applies] = reason

@@ -11,20 +11,23 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray
+from termstruct.codes import Code
 from termstruct.curves.base import TENORS, Curve
 from termstruct.curves.compounding import from_continuous
 from termstruct.curves.fitting import quotes as day
 from termstruct.curves.fitting.bands import standard_errors
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.fitting.quotes import Rows
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.curves.fitting.rich_cheap import rich_and_cheap
 from termstruct.curves.fitting.settings import FitSettings
 from termstruct.curves.fitting.solve import solve
 from termstruct.display import Result
 from termstruct.errors import FitError, InputError, check_probability
 from termstruct.markets import Convention
+from termstruct.names import BAND_LEVEL, FOLDS, RICH_CHEAP_COUNT
+from termstruct.notices import Notice
 
-SCREENED = "screened"
 _POOR_FIT_BP = 25
 RESIDUALS = (
     *("id", "kind", "coupon", "maturity", "years", "price", "model_price"),
@@ -66,8 +69,8 @@ class CurveFit(Result):
         The bonds' conventions; ``None`` for a fit to yields.
     settings : FitSettings
         The options of the fit.
-    warnings : tuple of str
-        What a user should know about the fit.
+    warnings : tuple of Notice
+        What a user should know about the fit. Each is text, and has a ``code``.
     anchor : float or None
         The overnight rate that the curve is tied to, continuously compounded.
 
@@ -140,7 +143,7 @@ class CurveFit(Result):
     @cached_property
     def screened(self) -> BoolArray:
         """For each row of ``residuals``, whether its quote was found to be bad."""
-        return np.array([reason.startswith(SCREENED) for reason in self._rows["reason"]])
+        return np.array([Reason.SCREENED.is_that_of(each) for each in self._rows["reason"]])
 
     def exclusions(self) -> pd.DataFrame:
         """The quotes that were left out.
@@ -159,7 +162,11 @@ class CurveFit(Result):
         return self.residuals[~self._rows["used"]].reset_index(drop=True)
 
     def rich_cheap(
-        self, count: int = 5, *, history: pd.DataFrame | None = None, against: str = "curve"
+        self,
+        count: int = RICH_CHEAP_COUNT,
+        *,
+        history: pd.DataFrame | None = None,
+        against: str = "curve",
     ) -> pd.DataFrame:
         """The bonds that lie furthest from the curve, among those used.
 
@@ -220,7 +227,7 @@ class CurveFit(Result):
         self,
         tenors: Iterable[str | float] = TENORS,
         *,
-        level: float = 0.95,
+        level: float = BAND_LEVEL,
         compounding: str = "continuous",
     ) -> pd.DataFrame:
         """Zero and instantaneous forward rates with pointwise confidence bands.
@@ -267,7 +274,7 @@ class CurveFit(Result):
                 bands[name + suffix] = from_continuous(rate, term, compounding)
         return bands
 
-    def cross_validate(self, *, folds: int = 5, seed: int | None = None) -> CrossValidation:
+    def cross_validate(self, *, folds: int = FOLDS, seed: int | None = None) -> CrossValidation:
         """Measure the error out of sample, by refitting without each fold of bonds in turn.
 
         Screened quotes are scored too, but never fitted.
@@ -336,11 +343,12 @@ class CurveFit(Result):
         return [params] * bool(params) + list(super()._notes())
 
 
-def poor_fit_warning(rows: Rows) -> str | None:
+def poor_fit_warning(rows: Rows) -> Notice | None:
     """The warning that these residuals deserve, if they are large."""
     if (error := _rms(rows["error_bp"][rows["used"]])) < _POOR_FIT_BP:
         return None
-    return f"The fit is poor, at {error:.0f} bp. Look at the largest residuals."
+    words = f"The fit is poor, at {error:.0f} bp. Look at the largest residuals."
+    return Notice(Code.POOR_FIT, words, rmse_bp=error)
 
 
 def _rms(values: Iterable[float]) -> float:

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from termstruct.errors import InputError, choose
+from termstruct.names import LEAST_SCORED_DAYS, RICH_CHEAP_RANKINGS
 
-_LEAST_DAYS = 10
 _LEAST_DEVIATION_BP = 0.1  # below this a bond's spread has only been rounded
 
 
@@ -14,13 +14,13 @@ def rich_and_cheap(
     """The table of ``CurveFit.rich_cheap``, from the residuals of the bonds used."""
     if count < 1:
         raise InputError(f"count must be 1 or more; got {count}.")
-    by_history = choose(against, ("curve", "history"), "comparison") == "history"
+    by_history = choose(against, RICH_CHEAP_RANKINGS, "comparison") == "history"
     if history is not None:
         used = _scored(used, history)
     if by_history and (history is None or used["z_score"].isna().all()):
         raise InputError(
-            f"A score against history needs a bond's errors on {_LEAST_DAYS} earlier days, and "
-            "none has as many. Fit more days."
+            f"A score against history needs a bond's errors on {LEAST_SCORED_DAYS} earlier days, "
+            "and none has as many. Fit more days."
         )
     key = "z_score" if by_history else "error_bp"
     used = used.sort_values(key, ascending=False)
@@ -36,7 +36,7 @@ def _scored(used: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
         history = history[history["used"]]
     past = history.groupby("id")["error_bp"].agg(["count", "mean", "std"]).reindex(used["id"])
     past.index = used.index
-    enough = past["count"] >= _LEAST_DAYS
+    enough = past["count"] >= LEAST_SCORED_DAYS
     mean, deviation = past["mean"].where(enough), past["std"].where(enough)
     return used.assign(
         past_days=past["count"].fillna(0).astype(int),

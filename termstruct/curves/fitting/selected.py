@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code, Severity
 from termstruct.curves.base import Curve
 from termstruct.curves.fitting.bootstrap import rivals
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.fitting.quotes import Rows, multipliers
-from termstruct.curves.fitting.result import SCREENED, poor_fit_warning
+from termstruct.curves.fitting.reasons import Reason
+from termstruct.curves.fitting.result import poor_fit_warning
 from termstruct.curves.fitting.screening import screen
 from termstruct.curves.fitting.settings import FitSettings
 from termstruct.curves.fitting.solve import OVERNIGHT, bond_weights, solve
 from termstruct.errors import FitError, counted, listing
+from termstruct.notices import Notice
 
 _MANY_SCREENED = 0.2
 
@@ -41,7 +44,7 @@ class Selection:
         """Leave out those rows of ``among`` that have a gap in yield, and count them."""
         bad = np.flatnonzero(~np.isnan(gaps))
         self.rows["reason"][np.flatnonzero(among)[bad]] = [
-            f"{SCREENED}: " + wording.format(abs(gap) * 1e4, "above" if gap > 0 else "below")
+            Reason.SCREENED.field(wording.format(abs(gap) * 1e4, "above" if gap > 0 else "below"))
             for gap in gaps[bad].tolist()
         ]
         return len(bad)
@@ -54,7 +57,7 @@ def fit_selection(
     *,
     screening: bool,
     screened: int = 0,
-) -> tuple[Curve, list[str]]:
+) -> tuple[Curve, list[Notice]]:
     """Screen and fit the rows that are still in, and add every row's figures to the table.
 
     ``screened`` counts the quotes that have been found bad already.
@@ -79,29 +82,35 @@ def fit_selection(
 
     if poor := poor_fit_warning(rows):
         more.append(poor)
-    if screened > _MANY_SCREENED * (screened + len(kept)):
-        more.append(
-            f"{screened} of {screened + len(kept)} quotes were screened out. "
+    if screened > _MANY_SCREENED * (quotes := screened + len(kept)):
+        words = (
+            f"{screened} of {quotes} quotes were screened out. "
             "Check that they are plain bonds of one issuer."
         )
+        facts = {"screened": screened, "quotes": quotes}
+        more.append(Notice(Code.QUOTES_SCREENED, words, severity=Severity.WARNING, **facts))
     return curve, notes + more
 
 
 def _keep_one_a_maturity(
     rows: Rows, used: BoolArray, kept: PaymentMatrix, *, anchored: bool
-) -> list[str]:
+) -> list[Notice]:
     """Leave out the quotes that a bootstrap cannot pass through, and say so."""
     places, chosen = np.flatnonzero(used), rivals(kept)
     for loser in (losers := np.flatnonzero(chosen != np.arange(len(kept)))):
-        rows["reason"][places[loser]] = f"matures with {rows['id'][places[chosen[loser]]]}"
+        rows["reason"][places[loser]] = Reason.SAME_MATURITY.field(
+            rows["id"][places[chosen[loser]]]
+        )
     if anchored:
-        rows["reason"][places[kept.maturities < 1.5 * OVERNIGHT]] = "matures with the anchor"
+        overnight = places[kept.maturities < 1.5 * OVERNIGHT]
+        rows["reason"][overnight] = Reason.SAME_MATURITY.field("the anchor")
     if not losers.size:
         return []
-    return [
+    words = (
         "A bootstrap passes through one quote of each maturity, that nearest par, so it leaves "
         f"out {counted(losers.size, 'quote')}. To use another, exclude the one that was kept."
-    ]
+    )
+    return [Notice(Code.SUSPECT_DATA, words, left_out=losers.size)]
 
 
 def _add_figures(selection: Selection, curve: Curve) -> None:

@@ -9,10 +9,11 @@ from termstruct.curves.interpolation import LOG_LINEAR
 from termstruct.curves.parametric import Svensson
 from termstruct.curves.records import curve_from_record
 from termstruct.errors import InputError, UnsupportedError, choose
-from termstruct.names import CURVE_METHODS, INTERPOLATIONS
+from termstruct.names import CURVE_METHODS, INTERPOLATIONS, NOMINAL_KINDS, SMOOTHING, WEIGHTINGS
+from termstruct.notices import Use
 from termstruct.tenors import tenor_years
 
-KINDS = ("bill", "zero", "note", "bond")
+KINDS = NOMINAL_KINDS
 LINKER, FLOATER = "linker", "floater"
 TAUS = {"svensson": 2, "nelson-siegel": 1, "svensson-consistent": 1}
 
@@ -34,7 +35,7 @@ class FitSettings:
     exclude: tuple[str, ...] = ()
     screen: bool | None = None
     """Default: on for prices unless ``plain`` or a bootstrap, and off for yields."""
-    smoothing: float = 1.0
+    smoothing: float = SMOOTHING
     """Multiplies the stabilising penalty, or the kernel-ridge one."""
     taus: tuple[float, ...] | None = None
     start: Svensson | None = None
@@ -63,7 +64,8 @@ class FitSettings:
         if self.max_years is not None and self.max_years <= (self.min_years or 0):
             raise InputError("The longest maturity to fit must be above the shortest.")
         if not 0 < self.smoothing < math.inf:
-            raise InputError(f"smoothing must be above 0; got {self.smoothing}. See also plain.")
+            words = f"smoothing must be above 0; got {self.smoothing}. For no penalty, give "
+            raise InputError(words, Use(plain=True), ".")
         self._check_together()
         if self.taus is not None or self.start is not None:
             self._check_taus()
@@ -143,7 +145,7 @@ def _names(given: Any) -> tuple[str, ...]:
 
 def _weights(given: Any) -> str | dict[str, float]:
     if isinstance(given, str):
-        return choose(given, ("duration", "none"), "weighting")
+        return choose(given, WEIGHTINGS, "weighting")
     if not hasattr(given, "items"):
         raise InputError("weights is 'duration', 'none', or a mapping or Series by bond id.")
     weights = {str(name): float(weight) for name, weight in given.items()}

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves.base import Curve, restated
 from termstruct.curves.fitting.bootstrap import bootstrap_bonds, forward_warnings
 from termstruct.curves.fitting.kernel_ridge import fit_kernel_ridge
@@ -16,6 +17,7 @@ from termstruct.curves.fitting.settings import TAUS, FitSettings
 from termstruct.curves.fitting.spline import fit_spline
 from termstruct.curves.parametric import Svensson
 from termstruct.errors import FitError
+from termstruct.notices import Notice
 
 OVERNIGHT = 1 / 365
 DURATION_FLOOR = 0.15
@@ -72,7 +74,7 @@ def anchored(
 
 def solve(
     instruments: PaymentMatrix, weights: FloatArray, settings: FitSettings, anchor: float | None
-) -> tuple[Curve, list[str]]:
+) -> tuple[Curve, list[Notice]]:
     """The fitted curve, and whatever a user should know about it."""
     method, notes = _method(instruments, settings)
     span = float(instruments.maturities.min()), float(instruments.maturities.max())
@@ -122,7 +124,7 @@ def penalty(
     return Penalty(ridge, (pull, pull), (math.log(first), math.log(second)))
 
 
-def _method(instruments: PaymentMatrix, settings: FitSettings) -> tuple[str, list[str]]:
+def _method(instruments: PaymentMatrix, settings: FitSettings) -> tuple[str, list[Notice]]:
     method, count = settings.method, len(set(instruments.maturities.tolist()))
     fixed = settings.taus is not None
     least = {name: n - fixed * TAUS.get(name, 0) for name, n in _LEAST_MATURITIES.items()}
@@ -130,7 +132,7 @@ def _method(instruments: PaymentMatrix, settings: FitSettings) -> tuple[str, lis
         return method, []
     if method == "svensson" and count >= least["nelson-siegel"]:
         note = f"{count} maturities are too few for Svensson, so Nelson-Siegel was fitted."
-        return "nelson-siegel", [note]
+        return "nelson-siegel", [Notice(Code.DOUBTFUL_CURVE, note, maturities=count)]
     smallest = "nelson-siegel" if method == "svensson" else method
     raise FitError(
         f"Too few bonds: {count} usable maturities, where {smallest} needs {least[smallest]}."
@@ -154,14 +156,17 @@ def _parametric(search: Search, settings: FitSettings) -> Optimum:
     return search.best(ordered=True, points=28, basins=3)
 
 
-def _search_warnings(optimum: Optimum) -> list[str]:
+def _search_warnings(optimum: Optimum) -> list[Notice]:
     curve: Svensson = optimum.curve
     notes = []
     if not optimum.converged:
-        notes.append("The search did not converge, so a slightly better fit may exist.")
+        words = "The search did not converge, so a slightly better fit may exist."
+        notes.append(Notice(Code.NOT_CONVERGED, words))
     if optimum.on_bound:
         low, high = TAU_RANGE
-        notes.append(f"A tau ended on a bound ({low:g} or {high:g} years).")
+        words = f"A tau ended on a bound ({low:g} or {high:g} years)."
+        notes.append(Notice(Code.DOUBTFUL_CURVE, words, parameter="tau"))
     if curve.family == "svensson-consistent" and curve.beta3 == 0:
-        notes.append("beta3 ended on its bound of 0, where Vasicek-Svensson has no volatility.")
+        words = "beta3 ended on its bound of 0, where Vasicek-Svensson has no volatility."
+        notes.append(Notice(Code.DOUBTFUL_CURVE, words, parameter="beta3"))
     return notes

@@ -9,6 +9,7 @@ from termstruct.arrays import FloatArray
 from termstruct.curves.base import Curve, restated
 from termstruct.curves.fitting.bootstrap import bootstrap, forward_warnings
 from termstruct.curves.fitting.quotes import from_tenors, multipliers
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.curves.fitting.result import CurveFit, poor_fit_warning
 from termstruct.curves.fitting.settings import FitSettings
 from termstruct.curves.fitting.solve import bond_weights, solve
@@ -18,6 +19,7 @@ from termstruct.errors import FitError, InputError, listing
 from termstruct.instruments.swaps import swap_periods
 from termstruct.markets import Convention
 from termstruct.markets.dates import as_dates, as_days
+from termstruct.notices import Use
 
 
 class _Swaps:
@@ -67,12 +69,14 @@ def fit_swap_rates(
     if not years.all():
         raise InputError("A swap needs a tenor above 0. Leave the overnight fixing out.")
     if settings.screen:
-        raise InputError("Swap rates are not screened. Leave a bad one out with exclude.")
+        raise InputError(
+            "Swap rates are not screened. Leave a bad one out with ", Use("exclude"), "."
+        )
     cautions, rows = (
         check_yields(rates[~np.isnan(rates)]),
         tenor_rows(years, rates, "ois", settings),
     )
-    rows["reason"][np.isnan(rates)] = "no rate"
+    rows["reason"][np.isnan(rates)] = Reason.MISSING.field("rate")
     used = rows["used"] = rows["reason"] == ""
     if not used.any():
         raise FitError(f"Every swap is left out: {listing(sorted(set(rows['reason'])))}.")

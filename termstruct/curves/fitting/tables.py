@@ -10,6 +10,7 @@ from termstruct.curves.base import restated
 from termstruct.curves.compounding import PERIODS, to_continuous
 from termstruct.curves.fitting import quotes as day
 from termstruct.curves.fitting.quotes import Rows
+from termstruct.curves.fitting.reasons import Reason
 from termstruct.curves.fitting.result import CurveFit
 from termstruct.curves.fitting.selected import Selection, fit_selection
 from termstruct.curves.fitting.settings import FitSettings
@@ -17,6 +18,7 @@ from termstruct.curves.interpolated import check_discounts
 from termstruct.curves.units import check_yields
 from termstruct.errors import FitError, InputError, choose
 from termstruct.instruments.schedule import numbers
+from termstruct.notices import Use
 from termstruct.tenors import tenor_label, tenor_years
 
 
@@ -36,7 +38,8 @@ def tenor_rows(years: FloatArray, coupons: FloatArray, kind: str, settings: FitS
     if settings.kinds is not None:
         raise InputError("Yields by tenor have no kinds of instrument to choose from.")
     if settings.screen_history or settings.real:
-        raise InputError("The options screen_history and real are for bond quotes, not for tables.")
+        asked = Use("real" if settings.real else "screen_history")
+        raise InputError("The option ", asked, " is for bond quotes, not for tables.")
     rows: Rows = {
         "id": np.array([tenor_label(value) for value in years.tolist()]),
         "kind": np.full(len(years), kind, dtype=object),
@@ -68,7 +71,7 @@ def fit_tenors(
     else:
         prices = 100 * values
     rows = tenor_rows(years, coupons, kind, settings)
-    rows["reason"][~live] = "no yield"
+    rows["reason"][~live] = Reason.MISSING.field("yield")
     instruments = day.from_tenors(years[live], coupons[live], prices[live], frequency)
     curve, notes = fit_selection(
         Selection(rows, live, instruments), settings, None, screening=bool(settings.screen)

@@ -2,113 +2,106 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from termstruct.curves import Curve
-from termstruct.curves.fitting.history_screen import NO_HISTORY
+from termstruct.codes import Code, Severity
+from termstruct.curves import Curve, CurveFit
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import counted, listing
 from termstruct.markets.conventions import open_days
+from termstruct.notices import Command, Notice, framed, without_code
+from termstruct.steps.curves.curve import fit_command
+from termstruct.steps.curves.requests import Limits
 from termstruct.tenors import tenor_label
+
+__all__ = ["Limits", "age_alerts", "day_alerts"]
 
 _TENORS = np.array([0.25, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0])
 _SHORT_LIFE = pd.Timedelta(days=30)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Limits:
-    """The thresholds of the alerts. Infinity turns one off."""
-
-    rmse_bp: float = 10.0
-    """A fit with a larger error is poor."""
-    jump_bp: float = 25.0
-    """A larger move of a zero rate in one business day is a jump."""
-    screened_share: float = 0.1
-    """Of the day's quotes, found to be bad."""
-    unchanged_share: float = 0.8
-    """Of the day's prices, equal to the day before's."""
-    missing_share: float = 0.1
-    """Of the day before's bonds, not quoted today."""
-    missed_days: float = 0
-    """Business days with no curve, since the previous one."""
-    max_age_days: float = 3
-    """Business days by which the latest prices may be behind today."""
-
-
-def day_alerts(store: Store, today: StoredCurve, limits: Limits) -> list[str]:
-    """A poor fit, a jump in the curve, and stale or missing prices, each in a sentence."""
+def day_alerts(store: Store, today: StoredCurve, limits: Limits) -> list[Notice]:
+    """A poor fit, a jump in the curve, and stale or missing prices. No later day plays a part."""
     # The fitter's own word on a poor fit gives way to the limit that the user can set, and a first
     # day has no past by nature.
-    passed_over = today.fit and today.fit.poor_fit, NO_HISTORY
-    found = [text for text in today.warnings if text not in passed_over]
-    found += _fit_alerts(today, limits)
+    found = without_code(today.warnings, Code.POOR_FIT, Code.NO_PAST_QUOTES)
+    if today.fit is not None:
+        found += _fit_alerts(today.fit, limits)
     if today.stale:
-        found.append("The curve is stale: its inputs have been corrected. Run 'termstruct fit'.")
+        words = "The curve is stale: its inputs have been corrected. Run "
+        advice = fit_command(today.market, today.label)
+        found.append(Notice(Code.STALE_CURVE, words, advice, ".", days=[today.date]))
     days = store.curves.dates(today.market, today.label, end=today.date)
     if len(days) > 1:
         before = store.curves.load(today.market, days[-2], today.label)
         gap = _business_days(today.market, before.date, today.date)
-        found += _jumps(before, today.curve, limits.jump_bp * np.sqrt(max(gap, 1)))
+        found += _jumps(before, today.curve, limits.jump_bp * max(gap, 1) ** 0.5)
         if (
             gap - 1 > limits.missed_days
             and len(days) > 2
             and _business_days(today.market, days[-3], days[-2]) == 1
         ):
             missed = counted(gap - 1, "business day")
-            found.append(f"There is no curve for the {missed} after {before.date}.")
+            words = f"There is no curve for the {missed} after {before.date}."
+            found.append(Notice(Code.MISSING_DAYS, words, count=gap - 1, after=before.date))
         if today.source == "quotes":
             found += _price_alerts(store, today.market, before.date, today.date, limits)
-    return found
+    return [framed("", each, severity=Severity.ALERT) for each in found]
 
 
-def age_alerts(market: str, last: dt.date, today: dt.date, limits: Limits) -> list[str]:
+def age_alerts(market: str, last: dt.date, today: dt.date, limits: Limits) -> list[Notice]:
     """An alert if the latest prices are older than the limit, or in the future."""
     if last > today + dt.timedelta(days=1):
-        return [f"The latest curve is of {last}, in the future. See 'termstruct withdraw'."]
-    age = _business_days(market, last, today)
+        words = f"The latest curve is of {last}, in the future. See ", Command("withdraw"), "."
+        return [Notice(Code.FUTURE_DATES, *words, severity=Severity.ALERT, date=last)]
+    if (age := _business_days(market, last, today)) <= limits.max_age_days:
+        return []
     late = f"The latest curve is of {last}, {age} business days ago."
-    return [late] if age > limits.max_age_days else []
+    return [Notice(Code.MISSING_DAYS, late, count=age, after=last)]
 
 
 def _business_days(market: str, after: dt.date, until: dt.date) -> int:
     return len(open_days(market, after + dt.timedelta(days=1), until))
 
 
-def _fit_alerts(today: StoredCurve, limits: Limits) -> Iterator[str]:
-    if (fit := today.fit) is None:
-        return
+def _fit_alerts(fit: CurveFit, limits: Limits) -> Iterator[Notice]:
     if fit.rmse_bp > limits.rmse_bp:
-        yield f"The fit is poor: its error is {fit.rmse_bp:.1f} bp (limit {limits.rmse_bp:g})."
-    if fit.n_screened > limits.screened_share * (fit.n_used + fit.n_screened):
-        yield f"{fit.n_screened} of {fit.n_used + fit.n_screened} quotes were screened out as bad."
+        words = f"The fit is poor: its error is {fit.rmse_bp:.1f} bp (limit {limits.rmse_bp:g})."
+        yield Notice(Code.POOR_FIT, words, rmse_bp=fit.rmse_bp, limit_bp=limits.rmse_bp)
+    if fit.n_screened > limits.screened_share * (quotes := fit.n_used + fit.n_screened):
+        words = f"{fit.n_screened} of {quotes} quotes were screened out as bad."
+        yield Notice(Code.QUOTES_SCREENED, words, screened=fit.n_screened, quotes=quotes)
 
 
-def _jumps(before: StoredCurve, curve: Curve, limit_bp: float) -> Iterator[str]:
+def _jumps(before: StoredCurve, curve: Curve, limit_bp: float) -> Iterator[Notice]:
     years = _TENORS[~curve.extrapolates(_TENORS) & ~before.curve.extrapolates(_TENORS)]
     moves = 1e4 * (curve.zero(years) - before.curve.zero(years))
     if len(moves) and abs(moves[k := np.abs(moves).argmax()]) > limit_bp:
-        yield (
-            f"The curve jumped: the {tenor_label(years[k])} zero rate moved {moves[k]:+.0f} bp "
-            f"since {before.date} (limit {limit_bp:.0f})."
+        tenor, move = tenor_label(years[k]), float(moves[k])
+        words = (
+            f"The curve jumped: the {tenor} zero rate moved {move:+.0f} bp since {before.date} "
+            f"(limit {limit_bp:.0f})."
         )
+        yield Notice(Code.CURVE_JUMPED, words, tenor=tenor, move_bp=move, limit_bp=limit_bp)
 
 
 def _price_alerts(
     store: Store, market: str, before: dt.date, day: dt.date, limits: Limits
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     old, new = (store.quotes.load(market, d, d).set_index("id") for d in (before, day))
     # A bond about to mature often stops being quoted, and its price hardly moves.
     old = old[old["maturity"] > pd.Timestamp(day) + _SHORT_LIFE]
     prices = new["price"].reindex(old.index)
-    missing, same = old.index[prices.isna()], int((prices == old["price"]).sum())
+    missing, same = old.index[prices.isna()].tolist(), int((prices == old["price"]).sum())
     if len(missing) > limits.missing_share * len(old):
-        yield (
+        words = (
             f"Prices are missing for {len(missing)} of the {len(old)} bonds quoted on {before}: "
             f"{listing(missing, limit=3)}."
         )
+        yield Notice(Code.MISSING_PRICES, words, ids=missing, quotes=len(old))
     if same > limits.unchanged_share * (both := len(old) - len(missing)):
-        yield f"Prices look stale: {same} of {both} are the same as on {before}."
+        words = f"Prices look stale: {same} of {both} are the same as on {before}."
+        yield Notice(Code.UNCHANGED_PRICES, words, unchanged=same, quotes=both)

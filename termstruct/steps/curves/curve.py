@@ -1,123 +1,191 @@
-"""Reading rates and diagnostics off stored curves."""
+"""Reading stored curves: their rates, breakeven inflation, and a short-rate series."""
 
 import datetime as dt
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from termstruct.arrays import FloatArray
+from termstruct import names
+from termstruct.codes import Code, Severity
 from termstruct.curves import CurveFit
-from termstruct.curves.base import TENORS
+from termstruct.curves.breakeven import breakeven_rows, distinct_years
 from termstruct.curves.fitting.settings import KINDS, LINKER
 from termstruct.db import Store
 from termstruct.db.connection import Day
-from termstruct.db.curves import CurveHistory, StoredCurve
+from termstruct.db.curves import CurveHistory, StoredCurve, period
 from termstruct.errors import DataWarning, ExtrapolationWarning, StoreError, listing
 from termstruct.markets import convention
-from termstruct.names import DEFAULT_LABEL
-from termstruct.tenors import tenor_label, tenor_years
+from termstruct.notices import Command, Notice, Use, framed, with_code
+from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.content import Table, Text
+from termstruct.steps.curves.requests import Breakeven, Curve, ShortRate
+from termstruct.steps.result import Drawing, Listing
+from termstruct.steps.workspace import Workspace
+from termstruct.tenors import tenor_label
 
-_SECTOR_QUOTES = 8
-_SECTOR_BP = 5.0
+_RATES = (
+    Column("date"),
+    Column("tenor"),
+    *(
+        percent(rate + end, (rate + end).replace("_", " "))
+        for rate in ("zero", "forward")
+        for end in ("", "_low", "_high")
+    ),
+    percent("par"),
+    fixed("discount", digits=6),
+)
+_BREAKEVENS = (
+    Column("date"),
+    Column("tenor"),
+    *(percent(name, digits=3) for name in ("nominal", "real", "breakeven", "forward")),
+    Column("forward_from", "forward from"),
+)
+_SHOWN_RATES = 10
 
 
-def curve_table(
-    store: Store,
-    *,
-    market: str | None = None,
-    label: str | None = None,
-    start: Day | None = None,
-    end: Day | None = None,
-    tenors: Sequence[str | float] = TENORS,
-    compounding: str = "continuous",
-    level: float | None = None,
-) -> pd.DataFrame:
-    """Zero, forward, par and discount by day and tenor; by default for the latest day.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CurveRates(Listing):
+    """Rates by day and tenor, and the curves that they were read off."""
 
-    Par yields have the market's coupon frequency. ``level`` adds confidence bands.
-    """
-    market, label = store.curves.locate(market, label)
+    curves: CurveHistory
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DerivedSeries(Listing):
+    """A stored series of the curves' rate at one tenor."""
+
+    series: str
+    rates: pd.Series
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        shown = self.rates.tail(_SHOWN_RATES).rename("rate").reset_index()
+        yield Table(self.table.name, shown, self.table.columns)
+        if len(shown) < len(self.rates):
+            yield Text(f"The last {len(shown)} rates are shown.", "aside")
+
+
+def curve(request: Curve, space: Workspace) -> CurveRates:
+    store, tenors, compounding = space.store, request.tenors, request.compounding
+    market, label = store.curves.locate(request.market, request.label)
+    start, end = request._span
     if start is None and end is None:
         start = end = stored_curve(store, market=market, label=label).date
     history = checked_history(store, market, label, start, end, tenors)
     frequency = convention(market).frequency
     table = history.curves.table(tenors, compounding=compounding, frequency=frequency)
     table.insert(0, "date", history.dates.repeat(len(tenors)))
-    if level is None:
-        return table
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        fits = (fit_of(store.curves.get(each)) for each in history.ids.tolist())
-        bands = [fit.bands(tenors, level=level, compounding=compounding) for fit in fits]
-    ends = pd.concat(bands, ignore_index=True).drop(columns=["tenor", "years", "zero", "forward"])
-    return table.join(ends)
-
-
-def rich_cheap_table(
-    store: Store,
-    fit: CurveFit,
-    market: str,
-    label: str,
-    *,
-    count: int = 5,
-    against: str = "curve",
-    window: int = 60,
-) -> pd.DataFrame:
-    """``fit.rich_cheap``, with each bond's errors on the label's last ``window`` earlier days."""
-    assert fit.date is not None
-    days = store.curves.dates(market, label, end=fit.date)[-window - 1 :]
-    past = store.curves.errors(market, label, days[0], fit.date - dt.timedelta(days=1))
-    return fit.rich_cheap(count, history=past, against=against)
-
-
-def sector_misfit(fit: CurveFit) -> str | None:
-    """A warning if a whole range of maturities lies to one side of the curve."""
-    buckets = fit.buckets()
-    off = buckets[(buckets["n"] >= _SECTOR_QUOTES) & (buckets["mean_bp"].abs() >= _SECTOR_BP)]
-    if off.empty or fit.method == "kernel-ridge":
-        return None
-    sectors = ", ".join(
-        f"{name} by {mean:+.0f} bp"
-        for name, mean in zip(off["bucket"], off["mean_bp"], strict=True)
-    )
-    return (
-        f"The curve misses whole sectors on average ({sectors}), so bonds may look rich or cheap "
-        "for its shape alone. For relative value, run 'termstruct fit --method kernel-ridge "
-        "--label close', and add --label close here."
+    title = f"Market {market}, {label} curve; {compounding} compounding"
+    if level := request.level or (names.BAND_LEVEL if request.bands else None):
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            fits = (fit_of(store.curves.get(each)) for each in history.ids.tolist())
+            bands = [fit.bands(tenors, level=level, compounding=compounding) for fit in fits]
+        ends = pd.concat(bands, ignore_index=True)
+        table = table.join(ends.drop(columns=["tenor", "years", "zero", "forward"]))
+        title += f"; {level:.1%} bands"
+    return CurveRates(
+        table=Table("Curve", table, _RATES, caption=title),
+        drawing=_curve_drawing(store, request, history, level) if request.plot else None,
+        curves=history,
     )
 
 
-def curve_gap(
-    store: Store,
-    other: str,
-    *,
-    market: str | None = None,
-    label: str | None = None,
-    start: Day | None = None,
-    end: Day | None = None,
-    tenors: Sequence[str | float] = TENORS,
-) -> pd.DataFrame:
-    """One label's continuous rates less another's, by tenor, over the days that both have."""
-    market, label = store.curves.locate(market, label)
-    store.curves.locate(market, other)
-    days = [set(store.curves.dates(market, name, start, end)) for name in (label, other)]
-    if not (shared := days[0] & days[1]):
-        raise StoreError(f"The curves {label!r} and {other!r} have no such day in common.")
-    years = np.array([tenor_years(tenor) for tenor in tenors])
+def _curve_drawing(
+    store: Store, request: Curve, history: CurveHistory, level: float | None
+) -> Drawing:
+    where, first, last = (history.market, history.label), history.dates[0], history.dates[-1]
+    if request.changes:
+        return Drawing(store.curves.history(*where, end=last), {"kind": "changes"})
+    if first < last:
+        return Drawing(store.curves.history(*where, first, last), {"tenors": request.tenors})
+    stored = store.curves.load(history.market, last, history.label)
+    options = {"kind": "forwards", "level": level} if level else {}
+    return Drawing(stored.fit or stored.curve, options)
 
-    def rates(name: str) -> FloatArray:
-        history = checked_history(store, market, name, min(shared), max(shared), tenors)
-        both = np.stack([history.curves.zero(years), history.curves.forward(years)], axis=1)
-        return np.asarray(both[[day in shared for day in history.dates.date]])
 
-    gaps = 1e4 * (rates(label) - rates(other))
-    table = {"tenor": list(map(tenor_label, years)), "years": years, "days": len(shared)}
-    for name, gap in (("zero", gaps[:, 0]), ("forward", gaps[:, 1])):
-        table[f"{name}_mean_bp"] = gap.mean(axis=0)
-        table[f"{name}_rms_bp"] = np.sqrt((gap**2).mean(axis=0))
-        table[f"{name}_max_bp"] = np.abs(gap).max(axis=0)
-    return pd.DataFrame(table)
+def breakeven(request: Breakeven, space: Workspace) -> Listing:
+    store, real_label, drawing = space.store, request.real_label, None
+    table = breakeven_table(store, request)
+    market, label = store.curves.locate(request.market, request.label)
+    if request.plot:
+        from termstruct.report.figures.breakeven import breakeven_history_figure, curves_figure
+
+        if table["date"].nunique() > 1:
+            drawing = Drawing(breakeven_history_figure(table))
+        else:
+            day = table["date"].iloc[0]
+            both = (store.curves.load(market, day, name).curve for name in (label, real_label))
+            drawing = Drawing(curves_figure(*both))
+    title = f"Market {market}, {label} less {real_label} curve; {request.compounding} compounding"
+    return Listing(table=Table("Breakevens", table, _BREAKEVENS, caption=title), drawing=drawing)
+
+
+def breakeven_table(store: Store, request: Breakeven) -> pd.DataFrame:
+    """The breakevens of each day asked for that has both curves; by default of the latest."""
+    market, label = store.curves.locate(request.market, request.label)
+    labels, (start, end) = (label, request.real_label), request._span
+    _check_pair(store, market, *labels)
+    nominal_days, real_days = (set(store.curves.dates(market, name, start, end)) for name in labels)
+    if not (days := sorted(nominal_days & real_days)):
+        words = f"The curves {label!r} and {labels[1]!r} are not both fitted {period(start, end)}."
+        raise StoreError(words, " Run ", Command("fit"), " and ", Command("fit", real=True), ".")
+    if start is None and end is None:
+        days = days[-1:]
+    if lone := sorted(day for day in nominal_days ^ real_days if day > days[0]):
+        words = f"Only one of the two curves is fitted on {listing(lone, limit=3)}: left out."
+        _warn(Notice(Code.NO_CURVE, words, days=lone))
+    years, dates = distinct_years(request.tenors), np.array(days, dtype="datetime64[s]")
+    histories = (checked_history(store, market, name, days[0], days[-1], years) for name in labels)
+    zeros = (each.curves.zero(years)[each.dates.isin(dates)] for each in histories)
+    table = breakeven_rows(years, *zeros, compounding=request.compounding)
+    table.insert(0, "date", dates.repeat(len(years)))
+    return table
+
+
+def _check_pair(store: Store, market: str, label: str, real_label: str) -> None:
+    """Refuse labels that are not a nominal curve's and a real curve's."""
+    fit_real = Command("fit", real=True)
+    if (market, real_label) not in store.curves.labels():
+        words = f"Market {market!r} has no real curve {real_label!r}. Load linkers' prices with "
+        load = Command("ingest bonds", include=["linkers"])
+        raise StoreError(words, load, ", and run ", fit_real, ".")
+    if label == real_label or store.curves.is_real(market, label):
+        words = f"The {label!r} curve is real, and a breakeven also needs a nominal one. Run "
+        raise StoreError(words, Command("fit"), ", or name one with ", Use("label"), ".")
+    if not (store.curves.is_real(market, real_label) or store.published.kind(market, real_label)):
+        words = f"The {real_label!r} curve was fitted to nominal bonds. Run "
+        raise StoreError(words, fit_real, ".")
+
+
+def short_rate(request: ShortRate, space: Workspace) -> DerivedSeries:
+    store, years = space.store, request.tenor
+    market, label = store.curves.locate(request.market, request.label)
+    name = series_name(market, label, years) if request.series is None else request.series
+    with store.transaction():
+        history = checked_history(store, market, label, None, None, [years])
+        zeros = history.curves.zero(np.array([years]))[:, 0]
+        frame = pd.DataFrame({"date": history.dates, "rate": zeros, "curve_id": history.ids})
+        made_of = {"market": market, "label": label, "tenor": years}
+        reused = not (store.rates.derive(name, frame, made_of) or history.stale.any())
+    code, verb = (Code.UP_TO_DATE, "The store already has") if reused else (Code.STORED, "Stored")
+    words = f"{verb} {len(frame)} rates as the series {name!r}."
+    space.tell(Notice(code, words, series=name, rates=len(frame)))
+    rates = frame.set_index("date")["rate"].rename(name)
+    return DerivedSeries(
+        table=Table("Short rate", frame[["date", "rate"]], [Column("date"), percent("rate")]),
+        drawing=Drawing(rates),
+        reused=reused,
+        series=name,
+        rates=rates,
+    )
+
+
+def series_name(market: str, label: str, years: float) -> str:
+    """The default name of a derived series: ``it-3m``, or ``us-fed-3m`` for the label ``fed``."""
+    parts = [market] if label == names.DEFAULT_LABEL else [market, label]
+    return "-".join([*parts, tenor_label(years).lower() if years else "instantaneous"])
 
 
 def stored_curve(
@@ -129,25 +197,14 @@ def stored_curve(
     if date is None:
         published = store.published.dates(market, label, stored.date)
         quoted = store.quotes.dates(market, stored.date, kinds=(LINKER,) if stored.real else KINDS)
-        inputs = published + quoted if label == DEFAULT_LABEL else published or quoted
+        inputs = published + quoted if label == names.DEFAULT_LABEL else published or quoted
         if later := sorted({day for day in inputs if day > stored.date}):
-            _warn(
+            words = (
                 f"This is the curve of {stored.date}. There are inputs, but no curve, for "
-                f"{listing(later[::-1], limit=3)}: see 'fit'."
+                f"{listing(later[::-1], limit=3)}: see "
             )
+            _warn(Notice(Code.NO_CURVE, words, fit_command(market, label), ".", days=later))
     return stored
-
-
-def day_fit(
-    store: Store, *, market: str | None = None, label: str | None = None, date: Day | None = None
-) -> CurveFit:
-    """A day's fit, by default the latest, with its warnings raised again."""
-    stored = stored_curve(store, market=market, label=label, date=date)
-    if stored.stale:
-        _warn_stale(stored.label, [stored.date])
-    for message in stored.warnings:
-        _warn(message)
-    return fit_of(stored)
 
 
 def fit_of(stored: StoredCurve) -> CurveFit:
@@ -155,9 +212,28 @@ def fit_of(stored: StoredCurve) -> CurveFit:
     if stored.fit is None:
         raise StoreError(
             f"The {stored.label!r} curve comes from published parameters, so it has no residuals "
-            "or bands. 'diagnose gap' compares it with a fitted curve."
+            "or bands. ",
+            Command("diagnose gap", stored.label),
+            " compares a fitted curve with it.",
         )
     return stored.fit
+
+
+def rich_cheap_table(
+    store: Store,
+    fit: CurveFit,
+    market: str,
+    label: str,
+    *,
+    count: int = names.RICH_CHEAP_COUNT,
+    against: str = "curve",
+    window: int = names.RICH_CHEAP_WINDOW,
+) -> pd.DataFrame:
+    """``fit.rich_cheap``, with each bond's errors on the label's last ``window`` earlier days."""
+    assert fit.date is not None
+    days = store.curves.dates(market, label, end=fit.date)[-window - 1 :]
+    past = store.curves.errors(market, label, days[0], fit.date - dt.timedelta(days=1))
+    return fit.rich_cheap(count, history=past, against=against)
 
 
 def checked_history(
@@ -166,28 +242,60 @@ def checked_history(
     label: str,
     start: Day | None,
     end: Day | None,
-    tenors: Iterable[str | float],
+    years: Iterable[float],
 ) -> CurveHistory:
     """The curves of a range, with one warning each for stale, failed and extrapolated days."""
     history = store.curves.stack(market, label, start, end)
     if not (days := len(history.dates)):
         raise store.curves.missing(market, label, start, end)
     if history.stale.any():
-        _warn_stale(label, history.dates[history.stale].date)
+        _warn(stale_curves(market, label, list(history.dates[history.stale].date)))
     if failed := store.curves.dates(market, label, start, end, status="failed"):
-        _warn(f"The {label!r} curve could not be fitted on {listing(failed)}: left out.")
-    years = np.array([tenor_years(tenor) for tenor in tenors])
-    if (outside := history.curves.extrapolates(years).sum(axis=0)).any():
+        words = f"The {label!r} curve could not be fitted on {listing(failed)}: left out."
+        _warn(Notice(Code.NO_CURVE, words, label=label, days=failed))
+    times = np.array(list(years))
+    if (outside := history.curves.extrapolates(times).sum(axis=0)).any():
         when = f" on {outside.max()} of {days} days" if days > 1 else ""
-        names = listing(map(tenor_label, years[outside > 0]))
-        message = f"The {label!r} curve is extrapolated at {names}{when}: no bond was fitted there."
-        warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+        tenors = [tenor_label(each) for each in times[outside > 0]]
+        words = (
+            f"The {label!r} curve is extrapolated at {listing(tenors)}{when}: no bond was fitted "
+            "there."
+        )
+        notice = Notice(Code.EXTRAPOLATED, words, label=label, tenors=tenors)
+        warnings.warn(notice, ExtrapolationWarning, stacklevel=3)
     return history
 
 
-def _warn_stale(label: str, days: Iterable[object]) -> None:
-    _warn(f"The {label!r} curve is stale on {listing(days)}: its inputs have changed. Run 'fit'.")
+def stale_curves(market: str, label: str, days: Sequence[dt.date]) -> Notice:
+    """The warning that these days' inputs have changed since they were fitted."""
+    words = f"The {label!r} curve is stale on {listing(days)}: its inputs have changed. Run "
+    return Notice(Code.STALE_CURVE, words, fit_command(market, label), ".", label=label, days=days)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+def fit_command(market: str, label: str) -> Command:
+    """The step that brings a label's curves up to date."""
+    return Command("fit", market=market, label=None if label == names.DEFAULT_LABEL else label)
+
+
+def worth_telling(
+    store: Store, market: str, label: str, messages: Iterable[tuple[dt.date, str]]
+) -> list[tuple[dt.date, str]]:
+    """Days' warnings, as they are to be told to someone who did not ask to screen against history.
+
+    Where the store's setting asked for it, a day with no past is only a note, and the first day,
+    which can have none, is not even that.
+    """
+    found = list(messages)
+    pastless = set(with_code((each for _, each in found), Code.NO_PAST_QUOTES))
+    if not (pastless and store.settings.all().get("screen_history")):
+        return found
+    first = store.curves.dates(market, label)[0]
+    return [
+        (day, framed("", each, severity=Severity.NOTE) if each in pastless else each)
+        for day, each in found
+        if day > first or each not in pastless
+    ]
+
+
+def _warn(notice: Notice) -> None:
+    warnings.warn(notice, DataWarning, stacklevel=4)

@@ -3,35 +3,133 @@
 import datetime as dt
 import warnings
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves import Curve, CurveFit
 from termstruct.curves.fitting.daily import DailyInputs
-from termstruct.curves.fitting.settings import KINDS, LINKER
 from termstruct.db import Store
-from termstruct.db.connection import Day
 from termstruct.db.curve_rows import DayOutcome, DayResult, LabelSettings
-from termstruct.db.curves import period
-from termstruct.errors import (
-    DataWarning,
-    InputError,
-    StoreError,
-    TermstructError,
-    listing,
-)
+from termstruct.errors import DataWarning, TermstructError, listing
 from termstruct.markets import Convention, convention
-from termstruct.markets.dates import as_date
-from termstruct.names import DEFAULT_LABEL
+from termstruct.notices import Notice, Part, Use, as_notice, worded
 from termstruct.parallel import Progress, parallel_map
-from termstruct.steps.curves.fit_settings import checked_settings, label_settings, warn_of_mixture
+from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.content import Table, Text
+from termstruct.steps.curves.curve import stored_curve, worth_telling
+from termstruct.steps.curves.plan import Plan, planned, warn_of_mixture
+from termstruct.steps.curves.requests import Fit
+from termstruct.steps.result import FAILED, PARTLY_DONE, Drawing, Listing
+from termstruct.steps.workspace import Workspace
 
 _BATCH_DAYS = 64
 _PARAMETER_DAYS = 2048  # published parameters need no fit
+_SHOWN_DAYS = 20
+_SHOWN_PROBLEMS = 5
+_COLUMNS = (
+    Column("date"),
+    Column("method"),
+    Column("status"),
+    Column("n_used", "used"),
+    Column("n_excluded", "left out"),
+    fixed("rmse_bp", "error bp", 2),
+    *(percent(f"params.beta{k}", f"beta{k}", 3) for k in range(4)),
+    *(fixed(f"params.tau{k}", f"tau{k} years", 2) for k in (1, 2)),
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fitted(Listing):
+    """How each day's fit ended."""
+
+    market: str
+    label: str
+    new: Sequence[DayOutcome]
+    """The days that this request fitted, or tried to."""
+    days: Sequence[DayOutcome]
+    """The days listed: those, or every day of the dates that were asked for."""
+    day_notices: tuple[Notice, ...]
+    """Those of the notices that repeat the listed days' own warnings and failures."""
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        yield Table("Fits", [vars(day) for day in self.days[-_SHOWN_DAYS:]], _COLUMNS)
+        if len(self.days) > _SHOWN_DAYS:
+            yield Text(f"The last {_SHOWN_DAYS} days are shown.", "aside")
+
+
+def fit(request: Fit, space: Workspace) -> Fitted:
+    store = space.store
+    plan = planned(store, request, space)
+    with space.watch("Fitting") as progress:
+        days = new = fit_days(store, plan, progress)
+    if not new:
+        space.tell(Notice(Code.UP_TO_DATE, "Nothing to fit: every day is up to date."))
+    if any(request._span):
+        days = store.curves.outcomes(plan.market, plan.label, *request._span)
+    space.tell(*(problems := tuple(_problems(store, plan, days))))
+    good = [day.date for day in days if day.status == "ok"]
+    failed = len(days) - len(good)
+    if len(days) > 1:
+        words = f"{len(good)} days fitted, {failed} failed."
+        space.tell(Notice(Code.REMARK, words, fitted=len(good), failed=failed))
+    return Fitted(
+        table=Table("Fits", [vars(day) for day in days], _COLUMNS),
+        drawing=_drawing(store, plan, good) if request.plot and (good or not days) else None,
+        exit_status=(PARTLY_DONE if good else FAILED) if failed else 0,
+        reused=not new,
+        market=plan.market,
+        label=plan.label,
+        new=new,
+        days=days,
+        day_notices=problems,
+    )
+
+
+def _problems(store: Store, plan: Plan, days: Sequence[DayOutcome]) -> Iterator[Notice]:
+    """The first few warnings, and the first few reasons for a failure, each with its days."""
+    cautions = [(day.date, each) for day in days for each in day.warnings]
+    if not plan.request.screen_history:
+        cautions = worth_telling(store, plan.market, plan.label, cautions)
+    failures = (
+        (day.date, Notice(Code.NO_CURVE, day.reason.replace("\n", " ")))
+        for day in days
+        if day.reason is not None
+    )
+    for found in (with_days(cautions), with_days(failures, "No curve for ")):
+        yield from found[:_SHOWN_PROBLEMS]
+        if (more := len(found) - _SHOWN_PROBLEMS) > 0:
+            words = f"And {more} more. Every day's are in the records, and in ", Use("out"), "."
+            yield Notice(Code.CAUTION, *words, count=more)
+
+
+def with_days(messages: Iterable[tuple[dt.date, Part]], before: str = "") -> list[Notice]:
+    """Each distinct message once, after its days, which are also its fact ``days``."""
+    found: dict[Notice, list[dt.date]] = {}
+    for day, message in messages:
+        found.setdefault(as_notice(message), []).append(day)
+    return [
+        Notice(
+            each.code,
+            f"{before}{listing(days, limit=3)}: ",
+            each,
+            severity=each.severity,
+            **each.facts | {"days": days},
+        )
+        for each, days in found.items()
+    ]
+
+
+def _drawing(store: Store, plan: Plan, days: Sequence[dt.date]) -> Drawing:
+    request = plan.request
+    if (request.start or request.end) and len(days) > 1:
+        history = store.curves.history(plan.market, plan.label, *request._span)
+        return Drawing(history, {"kind": "parameters"})
+    stored = stored_curve(store, market=plan.market, label=plan.label, date=max(days, default=None))
+    return Drawing(stored.fit or stored.curve)
 
 
 @dataclass(frozen=True)
@@ -45,114 +143,36 @@ class _Batch:
     run: int
 
 
-def fit_days(
-    store: Store,
-    *,
-    market: str | None = None,
-    label: str = DEFAULT_LABEL,
-    date: Day | None = None,
-    start: Day | None = None,
-    end: Day | None = None,
-    options: Mapping[str, Any] | None = None,
-    refit: bool = False,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> list[DayOutcome]:
-    """Fit the days that are new or stale, and return how each ended.
+def fit_days(store: Store, plan: Plan, progress: Progress | None = None) -> list[DayOutcome]:
+    """Fit the planned days, and return how each ended.
 
-    ``options`` are those of ``fit_curve``, with ``anchor`` the name of a stored series; days fitted
-    with other options are refitted. Without them a stale day keeps its own, and a new day takes the
-    label's. The default label has none of its own, so that a trial of other options does not
-    outlive its command: there, new days and days asked for by date get the defaults. A failed day
-    is recorded, and tried again once its inputs change or on ``refit``. Each batch of days is one
-    transaction, so an interrupted run resumes.
+    A failed day is recorded. Each batch of days is one transaction, so an interrupted run resumes.
     """
-    market = input_market(store, market)
-    if not label.strip():
-        raise InputError("A curve needs a label. Give one with --label.")
-    kind = store.published.kind(market, label)
-    if kind and label == DEFAULT_LABEL and market in store.quotes.markets():
-        raise StoreError(
-            f"The default label of market {market!r} holds published values, so its bond quotes "
-            "need another. Fit them with --label NAME, and give the other commands that label."
-        )
-    if options is None and label == DEFAULT_LABEL and (date or start or end):
-        options = {}
-    wanted = None if options is None else checked_settings(store, market, label, options)
-    usual, states = label_settings(store, market, label), store.curves.states(market, label)
-    span = (date, date) if date else (start, end)
-    available = _available(store, market, label, *span, real=(wanted or usual).fit.real)
-    plan = {}
-    for day in available:
-        state = states.get(day)
-        settings = wanted or (state.settings if state else usual)
-        if refit or state is None or state.stale or settings != state.settings:
-            plan[day] = settings
-
+    request, published = plan.request, plan.kind is not None
     pending: deque[_Batch] = deque()
 
     def batches() -> Iterator[_Batch]:
-        for days in _runs(available, plan, _PARAMETER_DAYS if kind == "parameter" else _BATCH_DAYS):
-            pending.append(_read(store, market, label, kind is not None, days))
+        for days in _runs(plan):
+            pending.append(_read(store, plan.market, plan.label, published, days))
             yield pending[-1]
 
     outcomes: list[DayOutcome] = []
-    for results in parallel_map(_fit_batch, batches(), jobs=jobs, scheduler=scheduler):
-        outcomes += _write(store, label, pending.popleft(), results)
+    fits = parallel_map(_fit_batch, batches(), jobs=request.jobs, scheduler=request.scheduler)
+    for results in fits:
+        outcomes += _write(store, plan.label, pending.popleft(), results)
         if progress is not None:
-            progress(len(outcomes), len(plan))
+            progress(len(outcomes), len(plan.days))
     if outcomes:
-        warn_of_mixture(store, market, label)
+        warn_of_mixture(store, plan.market, plan.label)
     return outcomes
 
 
-def input_market(store: Store, market: str | None) -> str:
-    """The market that was named, or the only one that has quotes or published values."""
-    if market is not None:
-        return convention(market).name
-    markets = store.quotes.markets() or sorted({name for name, _ in store.published.labels()})
-    if not markets:
-        raise StoreError("The store has no prices to fit. Load some with 'ingest bonds'.")
-    if len(markets) > 1:
-        raise StoreError(f"Choose a market with --market: {listing(markets, limit=9)}.")
-    return markets[0]
-
-
-def quoted_days(
-    store: Store, market: str, start: Day | None = None, *, real: bool
-) -> list[dt.date]:
-    """The days that have quotes of linkers, for a real curve, or else of nominal bonds."""
-    return store.quotes.dates(market, start, kinds=(LINKER,) if real else KINDS)
-
-
-def _available(
-    store: Store, market: str, label: str, start: Day | None, end: Day | None, *, real: bool
-) -> list[dt.date]:
-    if store.published.kind(market, label) is not None:
-        days, what = store.published.dates(market, label), f"published {label!r} values"
-    else:
-        days, what = quoted_days(store, market, real=real), "quotes" + " of linkers" * real
-    if not days and not real and quoted_days(store, market, real=True):
-        raise StoreError(f"Market {market!r} has quotes of linkers alone. Run 'fit --real'.")
-    if not days:
-        command = "ingest bonds" + " --include linkers" * real
-        raise StoreError(f"Market {market!r} has no {what}. Load some with '{command}'.")
-    first, last = as_date(start) if start else days[0], as_date(end) if end else days[-1]
-    if not (within := [day for day in days if first <= day <= last]):
-        nearest = min(days, key=lambda day: abs(day - (first if start else last)))
-        raise StoreError(
-            f"Market {market!r} has no {what} {period(start, end)}. The nearest day is {nearest}."
-        )
-    return within
-
-
-def _runs(
-    available: list[dt.date], plan: dict[dt.date, LabelSettings], size: int
-) -> Iterator[dict[dt.date, LabelSettings]]:
+def _runs(plan: Plan) -> Iterator[dict[dt.date, LabelSettings]]:
     """The planned days in batches that are each close together, so one range reads them."""
-    for first in range(0, len(available), size):
-        if days := {day: plan[day] for day in available[first : first + size] if day in plan}:
+    size = _PARAMETER_DAYS if plan.kind == "parameter" else _BATCH_DAYS
+    for first in range(0, len(plan.available), size):
+        near = plan.available[first : first + size]
+        if days := {day: plan.days[day] for day in near if day in plan.days}:
             yield days
 
 
@@ -189,7 +209,7 @@ def _fit_batch(batch: _Batch) -> list[CurveFit | Curve | str]:
                     anchor = _anchor(batch.inputs, day, settings.anchor)
                     results.append(inputs.fit_quotes(day, settings.fit, anchor))
             except TermstructError as error:
-                results.append(str(error))
+                results.append(worded(error))  # a field of the day's record, the same for all
     return results
 
 

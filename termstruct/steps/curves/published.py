@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass, field
 
+from termstruct.codes import Code
 from termstruct.curves.parametric import PARAMETERS
 from termstruct.db import Store
 from termstruct.db.curve_rows import DayOutcome
 from termstruct.errors import counted, listing
+from termstruct.notices import Notice, Use
 from termstruct.parallel import Progress
-from termstruct.steps.curves.fit import fit_days
-from termstruct.steps.curves.fit_settings import asked_settings
+from termstruct.steps.curves.fit import fit_days, with_days
+from termstruct.steps.curves.plan import asked_settings, fit_options, planned
+from termstruct.steps.curves.requests import Fit
 
 _FAR_BP = 3.0
 _ROUNDING_BP = 0.005
@@ -20,14 +23,14 @@ _SHOWN_WARNINGS = 3
 class MadeCurves:
     """What to tell the user, and the number of days for which there is no curve."""
 
-    notes: list[str]
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Notice]
+    warnings: list[Notice] = field(default_factory=list)
     failed_days: int = 0
 
 
 def check_method(kind: str, method: str | None, interpolation: str | None) -> None:
     """Refuse options that cannot make curves from this kind of values."""
-    if options := _options(method, interpolation):
+    if options := fit_options(Fit(method=method, interpolation=interpolation)):
         asked_settings(kind, options)
 
 
@@ -45,46 +48,37 @@ def make_curves(
     held = store.published.load(market, label, last, last).set_index("item")["value"]
     needed = PARAMETERS[:5] if held.get("beta3") == 0 else PARAMETERS
     if held.index.isin(PARAMETERS).any() and (lacking := [p for p in needed if p not in held]):
-        return MadeCurves([f"The curves will be made once {listing(lacking)} are loaded too."])
-    options = _options(method, interpolation) or None
-    days = fit_days(store, market=market, label=label, options=options, progress=progress)
+        words = f"The curves will be made once {listing(lacking)} are loaded too."
+        return MadeCurves([Notice(Code.REMARK, words, lacking=lacking)])
+    request = Fit(market=market, label=label, method=method, interpolation=interpolation)
+    days = fit_days(store, planned(store, request), progress)
     failed = [day for day in days if day.status != "ok"]
-    notes = [f"Made {counted(len(days) - len(failed), 'curve')}: market {market}, label {label}."]
-    warnings = _fit_warnings(days)
+    count = len(days) - len(failed)
+    words = f"Made {counted(count, 'curve')}: market {market}, label {label}."
+    notes = [Notice(Code.STORED, words, curves=count, market=market, label=label)]
+    warnings = with_days((day.date, each) for day in days for each in day.warnings)
+    warnings = sorted(warnings, key=lambda each: -len(each.facts["days"]))[:_SHOWN_WARNINGS]
     if fitted := [day for day in days if day.rmse_bp is not None]:
-        distance, far = _distance(store, market, label, fitted)
-        (warnings if far else notes).append(distance)
+        distance = _distance(store, market, label, fitted)
+        (warnings if distance.code is Code.FAR_FROM_TABLE else notes).append(distance)
     if failed:
-        dates = listing(day.date for day in failed)
-        warnings.append(f"No curve could be made for {dates}. {failed[0].reason}")
+        dates = [day.date for day in failed]
+        words = f"No curve could be made for {listing(dates)}. "
+        warnings.append(Notice(Code.NO_CURVE, words, failed[0].reason or "", days=dates))
     return MadeCurves(notes, warnings, len(failed))
 
 
-def _options(method: str | None, interpolation: str | None) -> dict[str, str]:
-    given = {"method": method, "interpolation": interpolation}
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _distance(store: Store, market: str, label: str, days: list[DayOutcome]) -> tuple[str, bool]:
-    """A sentence on the gap between these days' curves and the table, and whether it is wide."""
+def _distance(store: Store, market: str, label: str, days: list[DayOutcome]) -> Notice:
+    """The gap between these days' curves and the table."""
     worst = store.curves.largest_error(market, label, [day.date for day in days])
-    if abs(worst.error_bp) < _ROUNDING_BP:
-        return "The curves reproduce the table exactly.", False
+    if (most := abs(worst.error_bp)) < _ROUNDING_BP:
+        return Notice(Code.REMARK, "The curves reproduce the table exactly.")
     rms = math.sqrt(sum((day.rmse_bp or 0.0) ** 2 for day in days) / len(days))
-    text = (
+    words = (
         f"The {days[-1].method} curves are {rms:.2f} bp from the table (root mean square), and "
-        f"at most {abs(worst.error_bp):.2f} bp, at {worst.id} on {worst.date}."
+        f"at most {most:.2f} bp, at {worst.id} on {worst.date}."
     )
-    if abs(worst.error_bp) > _FAR_BP:
-        return f"{text} The method bootstrap reproduces the table exactly.", True
-    return text, False
-
-
-def _fit_warnings(days: list[DayOutcome]) -> list[str]:
-    """The fits' commonest warnings, each with its days."""
-    found: dict[str, list[DayOutcome]] = {}
-    for day in days:
-        for message in day.warnings:
-            found.setdefault(message, []).append(day)
-    commonest = sorted(found, key=lambda message: -len(found[message]))[:_SHOWN_WARNINGS]
-    return [f"{listing((day.date for day in found[text]), limit=3)}: {text}" for text in commonest]
+    if most <= _FAR_BP:
+        return Notice(Code.REMARK, words, rmse_bp=rms, max_bp=most)
+    advice = " With ", Use(method="bootstrap"), " they reproduce the table exactly."
+    return Notice(Code.FAR_FROM_TABLE, words, *advice, rmse_bp=rms, max_bp=most)

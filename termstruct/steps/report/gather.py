@@ -11,8 +11,8 @@ from termstruct.errors import StoreError
 from termstruct.names import REAL_LABEL
 from termstruct.report.day import BookDay, CurveDay, Dynamics, Fitted, Inflation, Premia
 from termstruct.report.sections.curve import HISTORY_TENORS
-from termstruct.steps.curves.breakeven import breakeven_table
-from termstruct.steps.curves.curve import rich_cheap_table, stored_curve
+from termstruct.steps.curves.curve import breakeven_table, rich_cheap_table, stored_curve
+from termstruct.steps.curves.requests import Breakeven
 from termstruct.steps.history import curve_history
 from termstruct.steps.report import models
 from termstruct.steps.report.book import book_day
@@ -92,13 +92,10 @@ def _inflation(store: Store, today: StoredCurve) -> Inflation | None:
     ]
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            table = breakeven_table(
-                store,
-                market=today.market,
-                label=today.label,
-                end=today.date,
-                tenors=tenors or TENORS,
+            asked = Breakeven(
+                market=today.market, label=today.label, end=today.date, tenors=tenors or TENORS
             )
+            table = breakeven_table(store, asked)
         except StoreError:  # a nominal curve is kept under that label
             return None
     return Inflation(real, table, [*real.warnings, *(str(each.message) for each in caught)])

@@ -1,0 +1,183 @@
+"""How well a stored curve fits, and where it does not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from termstruct.arrays import FloatArray
+from termstruct.codes import Code
+from termstruct.curves import CurveFit
+from termstruct.curves.fitting.result import CrossValidation
+from termstruct.db.curves import StoredCurve
+from termstruct.errors import StoreError
+from termstruct.notices import Command, Notice, Use
+from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.content import Table
+from termstruct.steps.curves.curve import (
+    checked_history,
+    fit_of,
+    rich_cheap_table,
+    stale_curves,
+    stored_curve,
+    worth_telling,
+)
+from termstruct.steps.curves.requests import (
+    DiagnoseBuckets,
+    DiagnoseCrossValidate,
+    DiagnoseExclusions,
+    DiagnoseGap,
+    DiagnoseResiduals,
+    DiagnoseRichCheap,
+    OfFit,
+)
+from termstruct.steps.result import Drawing, Listing
+from termstruct.steps.workspace import Workspace
+from termstruct.tenors import tenor_label
+
+_SECTOR_QUOTES = 8
+_SECTOR_BP = 5.0
+_BOND = (
+    Column("side"),
+    Column("id"),
+    Column("kind"),
+    percent("coupon", digits=3),
+    Column("maturity"),
+    fixed("price", "dirty price", 3),
+    percent("yield", "continuous yield", 3),
+    fixed("error_bp", "error bp", 1),
+    Column("reason", "left out because"),
+)
+_SWAP = (
+    Column("id", "tenor"),
+    Column("maturity"),
+    percent("yield", "par rate", 4),
+    percent("model_yield", "on the curve", 4),
+    fixed("error_bp", "error bp", 2),
+    Column("reason", "left out because"),
+)
+_PAST = (
+    fixed("past_mean_bp", "past mean bp", 1),
+    fixed("past_sd_bp", "past s.d. bp", 1),
+    fixed("z_score", "z-score", 1),
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Diagnosis(Listing):
+    """A table about one day's fit, and the fit."""
+
+    fit: CurveFit
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CrossValidated(Diagnosis):
+    """A day's fit, with each bond's error when it is held out."""
+
+    validation: CrossValidation
+
+
+def residuals(request: DiagnoseResiduals, space: Workspace) -> Diagnosis:
+    fit = fit_of(_day(request, space))
+    table = fit.residuals
+    found = _listed(fit, "Residuals", table, _SWAP if (table["kind"] == "ois").any() else _BOND)
+    return replace(found, drawing=Drawing(fit, {"kind": "residuals"}))
+
+
+def buckets(request: DiagnoseBuckets, space: Workspace) -> Diagnosis:
+    fit = fit_of(_day(request, space))
+    sizes = (fixed(f"{name}_bp", f"{name} bp", 2) for name in ("mean", "rmse", "max"))
+    return _listed(fit, "Buckets", fit.buckets(), (Column("bucket"), Column("n", "quotes"), *sizes))
+
+
+def exclusions(request: DiagnoseExclusions, space: Workspace) -> Diagnosis:
+    fit = fit_of(_day(request, space))
+    return _listed(fit, "Left out", fit.exclusions(), _BOND)
+
+
+def rich_cheap(request: DiagnoseRichCheap, space: Workspace) -> Diagnosis:
+    fit = fit_of(day := _day(request, space))
+    table = rich_cheap_table(
+        space.store,
+        fit,
+        day.market,
+        day.label,
+        count=request.count,
+        against=request.against,
+        window=request.window,
+    )
+    if request.against == "curve" and (misfit := sector_misfit(fit)):
+        space.tell(misfit)
+    past = _PAST if table["z_score"].notna().any() else ()
+    return _listed(fit, "Rich and cheap", table, (*_BOND, *past))
+
+
+def sector_misfit(fit: CurveFit) -> Notice | None:
+    """A warning if a whole range of maturities lies to one side of the curve."""
+    table = fit.buckets()
+    off = table[(table["n"] >= _SECTOR_QUOTES) & (table["mean_bp"].abs() >= _SECTOR_BP)]
+    if off.empty or fit.method == "kernel-ridge":
+        return None
+    means = dict(zip(off["bucket"], off["mean_bp"].tolist(), strict=True))
+    sectors = ", ".join(f"{name} by {mean:+.0f} bp" for name, mean in means.items())
+    return Notice(
+        Code.SECTOR_MISSED,
+        f"The curve misses whole sectors on average ({sectors}), so bonds may look rich or cheap "
+        "for its shape alone. For relative value, run ",
+        Command("fit", method="kernel-ridge", label="close", real=fit.settings.real or None),
+        ", and add ",
+        Use(label="close"),
+        " here.",
+        mean_bp=means,
+    )
+
+
+def cross_validate(request: DiagnoseCrossValidate, space: Workspace) -> CrossValidated:
+    fit = fit_of(_day(request, space))
+    found = fit.cross_validate(folds=request.folds, seed=request.seed)
+    record = {"date": fit.date, "method": fit.method, "folds": found.folds}
+    record |= {"rmse_bp": fit.rmse_bp, "held_out_rmse_bp": found.rmse_bp}
+    errors = fixed("rmse_bp", "in-sample bp", 2), fixed("held_out_rmse_bp", "held-out bp", 2)
+    columns = Column("date"), Column("method"), Column("folds"), *errors
+    table = Table("Cross-validation", record, columns)
+    return CrossValidated(table=table, fit=fit, validation=found)
+
+
+def gap(request: DiagnoseGap, space: Workspace) -> Listing:
+    store, other, years = space.store, request.other, np.array(request.tenors)
+    market, label = store.curves.locate(request.market, request.label)
+    store.curves.locate(market, other)
+    days = [set(store.curves.dates(market, name, *request._span)) for name in (label, other)]
+    if not (shared := days[0] & days[1]):
+        raise StoreError(f"The curves {label!r} and {other!r} have no such day in common.")
+
+    def rates(name: str) -> FloatArray:
+        history = checked_history(store, market, name, min(shared), max(shared), years)
+        both = np.stack([history.curves.zero(years), history.curves.forward(years)], axis=1)
+        return np.asarray(both[[day in shared for day in history.dates.date]])
+
+    gaps, sizes = 1e4 * (rates(label) - rates(other)), {}
+    for name, each in (("zero", gaps[:, 0]), ("forward", gaps[:, 1])):
+        sizes[f"{name}_mean_bp"] = each.mean(axis=0)
+        sizes[f"{name}_rms_bp"] = np.sqrt((each**2).mean(axis=0))
+        sizes[f"{name}_max_bp"] = np.abs(each).max(axis=0)
+    tenors = list(map(tenor_label, years))
+    table = pd.DataFrame({"tenor": tenors, "years": years, "days": len(shared), **sizes})
+    columns = Column("tenor"), Column("days"), *(fixed(k, k.replace("_", " "), 2) for k in sizes)
+    title = f"Market {market}: {label} less {other}"
+    return Listing(table=Table("Gap", table, columns, caption=title))
+
+
+def _day(request: OfFit, space: Workspace) -> StoredCurve:
+    """The day's curve, with its warnings told again."""
+    day = stored_curve(space.store, market=request.market, label=request.label, date=request.date)
+    if day.stale:
+        space.tell(stale_curves(day.market, day.label, [day.date]))
+    own = ((day.date, each) for each in day.warnings)
+    space.tell(*(each for _, each in worth_telling(space.store, day.market, day.label, own)))
+    return day
+
+
+def _listed(fit: CurveFit, name: str, rows: pd.DataFrame, columns: Sequence[Column]) -> Diagnosis:
+    return Diagnosis(table=Table(name, rows, columns, caption=fit._heading()), fit=fit)
