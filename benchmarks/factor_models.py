@@ -20,7 +20,6 @@ from benchmarks.harness import SHARED, figure, seconds
 from termstruct.estimation.panel.defaults import PRICING_TENORS, sound_tenors, without_spikes
 from termstruct.models.gaussian.acm import YEARS as MONTHS
 from termstruct.steps import IngestCurves
-from termstruct.steps.estimates.panel import estimate_stored_panel
 
 DATA = SHARED / "data"
 YEARS = np.array(PRICING_TENORS)
@@ -94,7 +93,7 @@ def swaption() -> None:
 
 
 def _one_by_ten(store: ts.Store, day: pd.Timestamp, options: dict) -> float:
-    estimate = estimate_stored_panel(store, end=day.date(), **options).estimate
+    estimate = ts.steps.Panel(end=day.date(), **options).run(store).estimate
     curve = store.curves.load("us", day.date(), "sofr").curve
     discounts = curve.discount(np.arange(1.0, 12.0))
     forward = (discounts[0] - discounts[-1]) / discounts[1:].sum() * 360 / 365

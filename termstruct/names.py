@@ -55,6 +55,22 @@ PANEL_MODELS = (
     "afns-correlated",
     "acm",
 )
+
+# Of estimates and simulations
+COVARIANCES = ("auto", "hessian", "sandwich", "hac")
+HERMITE_VARIANTS = ("series", "closed-form")
+MOMENT_KINDS = ("euler", "exact")
+HAC_KERNELS = ("bartlett", "parzen", "quadratic-spectral")
+DENSITY_KERNELS = ("gaussian", "epanechnikov", "biweight", "triweight")
+AFNS_VOLATILITIES = ("realised", "likelihood")
+OBJECTIVES = ("absolute", "relative")
+SCHEMES = ("exact", "euler", "milstein", "kps")
+KERNEL_POINTS = 101
+BAND_LEVEL = 0.95
+PREMIUM_TENORS = ("1Y", "2Y", "5Y", "10Y")
+FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+STUDY_PATHS = 500
+
 SOURCES = (
     "fedinvest",
     "fred",

@@ -15,7 +15,7 @@ from termstruct.job.summary import JobSummary
 from termstruct.pricing.embedded import option_adjusted
 from termstruct.pricing.measure import fit_to_curve
 from termstruct.risk.value_at_risk import ValueAtRisk
-from termstruct.steps.estimates.panel import stored_term_premium
+from termstruct.steps.estimates.requests import TermPremium
 
 _TENORS = np.array([0.25, 2.0, 10.0, 20.0])
 _KALMAN, _PREMIA, _CALIBRATION = 2, 4, 5  # places among the job's estimates
@@ -99,8 +99,8 @@ def _value_at_risk(store: Store, truth: Truth, summary: JobSummary) -> list[Figu
 
 def _term_premium(store: Store, truth: Truth, summary: JobSummary) -> list[Figure]:
     last = max(truth.market.curves)
-    split = stored_term_premium(store, summary.estimates[_PREMIA], tenors=[10], start=last)
-    found = float(split.premium.to_numpy()[-1, 0])
+    split = TermPremium(estimate=summary.estimates[_PREMIA], tenors=(10,), start=last).run(store)
+    found = split.to_records()[-1]["premium"]
     true = truth.market.term_premium(10).iloc[-1]
     return [Figure("Ten-year term premium, bp", 1e4 * true, 1e4 * found)]
 

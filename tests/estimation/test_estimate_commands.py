@@ -8,7 +8,7 @@ from termstruct.db import Store
 from termstruct.errors import StoreError
 from termstruct.estimation import estimate
 from termstruct.models import CIR, VasicekSvensson, simulate
-from termstruct.steps.estimates.estimate import estimate_series
+from termstruct.steps.estimates.requests import Estimate
 
 DATES = pd.date_range("1990-01-01", periods=301, freq="MS")
 MODEL = CIR(theta=0.04, kappa=0.5, sigma=0.08)
@@ -74,11 +74,11 @@ def test_draws_are_stored_and_work_is_not_repeated(cli, store):
     assert list(draws) == ["alpha", "kappa", "sigma"]
     assert store.estimates.bootstrap(record["id"]).std_errors == record["bootstrap"]["std_errors"]
     settings = {"bootstrap": 60, "seed": 1, "fixed": {"sigma": 0.016}, "reuse": True}
-    assert not estimate_series(store, "r", **settings).new
+    assert Estimate("r", **settings).run(store).reused
     with store.transaction():
         add(store, "r", RATES[-1:] + 0.001)
-    again = estimate_series(store, "r", **settings)
-    assert again.new
+    again = Estimate("r", **settings).run(store)
+    assert not again.reused
     assert again.estimate.id != record["id"]
 
 

@@ -9,7 +9,7 @@ from termstruct.models import simulate
 from termstruct.pricing.european import european_option
 from termstruct.pricing.measure import fit_to_curve
 from termstruct.risk.horizon import horizon_risk
-from termstruct.steps.estimates.estimate import estimate_series
+from termstruct.steps.estimates.requests import Estimate
 from tests.pricing.markets import CIR, RISING
 
 BOOK = """id,coupon,maturity,notional,call_date
@@ -35,7 +35,7 @@ def desk(cli, tmp_path):
             store.rates.add(run, "r", pd.DataFrame({"date": dates, "rate": rates, "line": 1}))
         day = pd.Timestamp("2025-01-13").date()
         store.curves.save("it", "default", day, RISING, source="quotes", settings={})
-        estimate = estimate_series(store, "r", model="vasicek", bootstrap=40, seed=0).estimate
+        estimate = Estimate("r", bootstrap=40, seed=0).run(store).estimate
     (tmp_path / "book.csv").write_text(BOOK)
     return tmp_path / "book.csv", fit_to_curve(estimate.model, RISING)
 

@@ -12,7 +12,7 @@ from scipy.special import exprel
 
 import termstruct as ts
 from termstruct.cli.main import main
-from termstruct.steps.estimates.estimate import estimate_series
+from termstruct.steps.estimates.requests import Estimate
 
 DATES = pd.date_range("2022-01-07", periods=150, freq="7D")
 LEVELS = 0.04 + np.random.default_rng(1).normal(0, 0.009 / 52**0.5, len(DATES)).cumsum()
@@ -38,7 +38,7 @@ def book(cli, tmp_path):
             )
             for day, curve in zip(DATES.date, CURVES, strict=True):
                 store.curves.save("us", "default", day, curve, source="quotes", settings={})
-        estimate_series(store, "r", model="vasicek")
+        Estimate("r").run(store)
     path = tmp_path / "my book.csv"
     path.write_text(
         "id,coupon,maturity,call_date\nplain,3.5,2036-11-15,\ncall,3.5,2036-11-15,2028-11-15\n"

@@ -16,6 +16,7 @@ from termstruct.estimation.calibration.quotes import SwaptionQuotes
 from termstruct.estimation.calibration.search import search
 from termstruct.estimation.result import Estimate
 from termstruct.markets.dates import DateLike, as_date, as_dates, as_days
+from termstruct.names import OBJECTIVES
 from termstruct.tenors import tenor_label, tenor_years
 
 Tenors = Iterable[str | float]
@@ -81,8 +82,27 @@ def calibrate(
     >>> {name: round(value, 3) for name, value in estimate.params.items()}
     {'kappa': 0.03, 'sigma': 0.01}
     """
+    problem = pose(volatilities, curve, model, date, expiries, tenors, coterminal, objective, kappa)
+    estimate = Estimate(problem, problem.solve())
+    for message in estimate.warnings:
+        warnings.warn(message, TermstructWarning, stacklevel=2)
+    return estimate
+
+
+def pose(
+    volatilities: pd.DataFrame,
+    curve: Curve,
+    model: str,
+    date: DateLike | None,
+    expiries: Tenors | None,
+    tenors: Tenors | None,
+    coterminal: str | float | None,
+    objective: str,
+    kappa: float | None,
+) -> Calibration:
+    """The problem that the arguments of ``calibrate`` describe, once they are checked."""
     name = choose(model, FORMS, "model to calibrate")
-    objective = choose(objective, ("absolute", "relative"), "objective")
+    objective = choose(objective, OBJECTIVES, "objective")
     if not isinstance(curve, Curve):
         raise InputError(f"calibrate takes a curve, such as fit.curve, not {type(curve).__name__}.")
     if kappa is not None and (name == "g2" or not REVERSION[0] <= kappa <= REVERSION[1]):
@@ -91,11 +111,7 @@ def calibrate(
     table = _selected(_tidy(table), expiries, tenors, coterminal)
     table, left_out = _within(table, curve)
     quotes = SwaptionQuotes(table.sort_values(["expiry", "tenor"], ignore_index=True), curve)
-    problem = _determined(Calibration(name, quotes, objective, day, kappa, left_out=left_out))
-    estimate = Estimate(problem, problem.solve())
-    for message in estimate.warnings:
-        warnings.warn(message, TermstructWarning, stacklevel=2)
-    return estimate
+    return _determined(Calibration(name, quotes, objective, day, kappa, left_out=left_out))
 
 
 def _one_day(

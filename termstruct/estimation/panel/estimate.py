@@ -14,9 +14,8 @@ from termstruct.estimation.panel.realised import half_life_years
 from termstruct.estimation.panel.yield_panel import as_panel, check_frame
 from termstruct.estimation.result import Estimate
 from termstruct.models import MODELS, Model, Parameter, TermStructureModel
-from termstruct.names import PANEL_MODELS
+from termstruct.names import AFNS_VOLATILITIES, PANEL_MODELS
 
-VOLATILITIES = ("realised", "likelihood")
 _TAKEN_BY = {
     "half_life": (*MOVES_MODELS, *AFNS_MODELS),
     "volatility": AFNS_MODELS,
@@ -93,24 +92,35 @@ def estimate_panel(
     0.4
     """
     name = choose(model if isinstance(model, str) else model.name, PANEL_MODELS, "panel model")
+    problem = pose(yields, name, dt, shift, half_life, volatility, policy_rate)
+    result = Estimate(problem, problem.solve())
+    if not result.converged:
+        warnings.warn(f"{name} on the panel did not converge.", ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def pose(
+    yields: pd.DataFrame,
+    name: str,
+    dt: float | str | None,
+    shift: float,
+    half_life: float | str | None,
+    volatility: str | None,
+    policy_rate: "pd.Series[float] | None",
+) -> PanelProblem:
+    """The problem that the arguments of ``estimate_panel`` describe, once they are checked."""
     check_options(name, half_life=half_life, volatility=volatility, policy_rate=policy_rate)
     if shift and name not in MODELS:
         raise UnsupportedError(f"{name} takes yields of any sign. Leave the shift out.")
     check_frame(yields)
     check_bare_tenors(yields.columns.tolist())
-    problem: PanelProblem
-    if name == "acm":
-        if dt is not None:
-            raise UnsupportedError("acm steps from month end to month end. Leave dt out.")
-        panel = monthly_panel(yields)
-        means = None if policy_rate is None else monthly_means(policy_rate, panel)
-        problem = problems.ACMPanel(panel, means)
-    else:
-        problem = _posed(yields, name, dt, shift, half_life_years(half_life), volatility)
-    result = Estimate(problem, problem.solve())
-    if not result.converged:
-        warnings.warn(f"{name} on the panel did not converge.", ConvergenceWarning, stacklevel=2)
-    return result
+    if name != "acm":
+        return _on_every_date(yields, name, dt, shift, half_life_years(half_life), volatility)
+    if dt is not None:
+        raise UnsupportedError("acm steps from month end to month end. Leave dt out.")
+    panel = monthly_panel(yields)
+    means = None if policy_rate is None else monthly_means(policy_rate, panel)
+    return problems.ACMPanel(panel, means)
 
 
 def check_options(model: str, **options: object) -> None:
@@ -123,7 +133,7 @@ def check_options(model: str, **options: object) -> None:
             )
 
 
-def _posed(
+def _on_every_date(
     yields: pd.DataFrame,
     name: str,
     dt: float | str | None,
@@ -142,5 +152,5 @@ def _posed(
     if name not in AFNS_MODELS:
         return problems.DynamicNelsonSiegelPanel(panel)
     usual = "likelihood" if panel.sample.dt > _MONTHLY else "realised"
-    from_moves = choose(volatility or usual, VOLATILITIES, "volatility") == "realised"
+    from_moves = choose(volatility or usual, AFNS_VOLATILITIES, "volatility") == "realised"
     return problems.AFNSPanel(panel, name == "afns-correlated", from_moves, half_life)

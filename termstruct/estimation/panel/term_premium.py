@@ -11,9 +11,9 @@ from termstruct.errors import InputError, listing
 from termstruct.estimation.panel.panel_problem import PanelProblem, no_term_premium
 from termstruct.estimation.panel.yield_panel import check_decimals, check_frame
 from termstruct.estimation.result import Estimate
+from termstruct.names import PREMIUM_TENORS
 from termstruct.tenors import tenor_label, tenor_years
 
-DEFAULT_TENORS = ("1Y", "2Y", "5Y", "10Y")
 _LONG_SAMPLE = 45.0  # years
 
 
@@ -67,7 +67,7 @@ def term_premium(
     estimate: Estimate,
     yields: pd.DataFrame | None = None,
     *,
-    tenors: Sequence[str | float] = DEFAULT_TENORS,
+    tenors: Sequence[str | float] = PREMIUM_TENORS,
 ) -> TermPremium:
     """Split zero yields into expected short rates and a term premium.
 

@@ -17,8 +17,7 @@ from termstruct.errors import choose
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.series.shocks import Shape
 from termstruct.estimation.tools.search_space import Optimum, whiten
-
-COVARIANCES = ("auto", "hessian", "sandwich", "hac")
+from termstruct.names import COVARIANCES
 
 # Volatility persists for years, so few waves are slow enough to see all of its variation.
 _COSINES_IF_CLUSTERED, _COSINES = 4, 8

@@ -19,8 +19,7 @@ from termstruct.estimation.series.problem import BLOCK, Problem
 from termstruct.estimation.series.start import euler_estimate
 from termstruct.models import Model, lamperti
 from termstruct.models.short_rate.jets import Jet, Term
-
-VARIANTS = ("series", "closed-form")
+from termstruct.names import HERMITE_VARIANTS
 
 _ABOVE_PEAK = 2.0  # how far a log density may exceed the peak of a Brownian step
 _NODES, _WEIGHTS = legendre.leggauss(6)
@@ -44,7 +43,7 @@ def fit(problem: Problem, *, variant: str = "series", covariance: str = "auto") 
     On a jump the series goes wrong, and can fall below zero. Those transitions take the closed
     form, which is always positive, and a warning names them.
     """
-    series = choose(variant, VARIANTS, "variant") == "series"
+    series = choose(variant, HERMITE_VARIANTS, "variant") == "series"
     vector, replaced = euler_estimate(problem), np.full(len(problem.r), not series)
     # The set is constant during a search, which keeps the objective smooth, and only ever grows.
     optimum = None

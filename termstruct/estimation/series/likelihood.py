@@ -10,12 +10,13 @@ from termstruct.errors import FitError, choose
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.series import square_root
-from termstruct.estimation.series.covariance import COVARIANCES, influence_of, with_errors
+from termstruct.estimation.series.covariance import influence_of, with_errors
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.shocks import shape_of, shocks_of
 from termstruct.estimation.series.start import euler_estimate, euler_log_density, is_closed_form
 from termstruct.estimation.tools.optimise import Optimum, jacobian, maximise
 from termstruct.models import Model
+from termstruct.names import COVARIANCES
 
 LogDensity = Callable[[FloatArray], FloatArray]
 """From a vector of free parameters to the log density of each transition."""

@@ -23,10 +23,9 @@ from termstruct.models.short_rate import stepping
 from termstruct.models.short_rate.base import Model
 from termstruct.models.short_rate.stationary import stationary_quantile
 from termstruct.models.term_structure import Measure, TermStructureModel
+from termstruct.names import FAN_LEVELS
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
-
-LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,7 +84,7 @@ class Simulation(Result):
         columns = [f"path_{i + 1}" for i in range(len(self.values))]
         return pd.DataFrame(self.values.T, index=pd.Index(self.times, name="time"), columns=columns)
 
-    def quantiles(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+    def quantiles(self, levels: Sequence[float] = FAN_LEVELS) -> pd.DataFrame:
         """Quantiles across paths, a row a time and a column a level, without exploded paths.
 
         Parameters

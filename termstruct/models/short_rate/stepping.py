@@ -11,8 +11,8 @@ from termstruct.models.short_rate.base import Model
 from termstruct.models.short_rate.fitted import HullWhite
 from termstruct.models.short_rate.shifted import Displaced
 from termstruct.models.short_rate.vasicek import Vasicek
+from termstruct.names import SCHEMES
 
-SCHEMES = ("exact", *schemes.STEPS)
 MOST_VALUES = 500_000_000
 _LONGEST_STEP = 1 / 52
 _FINE_REVERSION, _COARSE_REVERSION = 0.02, 0.25  # the share of a gap that one step closes

@@ -1,10 +1,12 @@
 """A pricing model from a name and the parameters that a user typed."""
 
 import re
+import warnings
 from collections.abc import Mapping
 
+from termstruct.codes import Code
 from termstruct.curves import Curve
-from termstruct.errors import InputError, UnsupportedError, listing
+from termstruct.errors import DataWarning, InputError, UnsupportedError, listing
 from termstruct.models import (
     G2,
     HullWhite,
@@ -16,8 +18,9 @@ from termstruct.models import (
     build_model,
     model_class,
 )
-from termstruct.steps.estimates.typed_rates import check_unit
+from termstruct.notices import Command, Notice, Part, Use
 
+_LARGEST_RATE = 0.5
 _LARGEST_SIGMA = 0.1  # of a one-factor Gaussian model, in decimals
 _PIECE = re.compile(r"(sigma|until)_?(\d+)")
 
@@ -54,12 +57,23 @@ def short_rate_model(name: str, params: Mapping[str, float], shift: float | None
     return Shifted(model, shift) if shift else model
 
 
+def check_unit(name: Part, rate: float | str | None) -> None:
+    """Warn of a rate that was probably meant as percent."""
+    if isinstance(rate, float) and abs(rate) > _LARGEST_RATE:
+        words = f" is a decimal, so {rate:g} means {100 * rate:g}%."
+        notice = Notice(Code.LIKELY_PERCENT, name, words, rate=rate)
+        warnings.warn(notice, DataWarning, stacklevel=1)
+
+
 def _require(model: str, params: Mapping[str, float], names: tuple[str, ...]) -> None:
     if set(params) != set(names):
         raise InputError(
             f"{model} takes {', '.join(names)}, but was given {listing(params) or 'none'}. Give "
-            "each as --param NAME=VALUE, or estimate them with 'termstruct panel --model "
-            f"{model}'."
+            "each with ",
+            Use("params"),
+            ", or estimate them with ",
+            Command("panel", model=model),
+            ".",
         )
 
 
@@ -104,9 +118,14 @@ def _from_curve(curve: Curve) -> VasicekSvensson:
         return VasicekSvensson.from_curve(curve)
     except UnsupportedError as error:
         if getattr(curve, "family", "") == "svensson-consistent":
-            raise UnsupportedError(f"{error} That is --measure history, with no --model.") from None
+            raise UnsupportedError(
+                error, " That is ", Use(measure="history"), ", with no ", Use("model"), "."
+            ) from None
         raise UnsupportedError(
             "vasicek-svensson takes its parameters from a svensson-consistent curve, and this one "
-            "is not. Run 'termstruct fit --method svensson-consistent --label consistent', then "
-            "add --label consistent."
+            "is not. Run ",
+            Command("fit", method="svensson-consistent", label="consistent"),
+            ", then add ",
+            Use(label="consistent"),
+            ".",
         ) from None

@@ -19,14 +19,15 @@ from termstruct.pricing.measure import fit_to_curve
 from termstruct.pricing.volatility import implied_volatility
 from termstruct.report.day import Dynamics, Fitted, Premia
 from termstruct.steps.book.past_moves import past_moves
-from termstruct.steps.estimates.panel import stored_term_premium
+from termstruct.steps.estimates.panel import SplitYields
+from termstruct.steps.estimates.requests import TermPremium
 from termstruct.tenors import tenor_label
 
 _MOST_ESTIMATES = 8
 _FORECAST_YEARS = 2
 _FORECAST_PATHS = 2000
 _PREMIUM_MODELS = ("acm", *AFNS_MODELS)
-_PREMIUM_TENORS = ("2Y", "5Y", "10Y")
+_PREMIUM_TENORS = (2.0, 5.0, 10.0)
 _VOLATILITY_YEARS = (1.0, 2.0, 5.0, 10.0, 20.0)
 
 
@@ -93,10 +94,11 @@ def premia(store: Store, models: Sequence[Fitted], day: dt.date | None) -> Premi
         return None
     newest = max(suited, key=lambda each: (each.estimate.converged, each.estimate.id))
     try:
-        found = stored_term_premium(store, newest.estimate.id, tenors=_PREMIUM_TENORS, end=day)
+        found = TermPremium(estimate=newest.estimate.id, tenors=_PREMIUM_TENORS, end=day).run(store)
     except TermstructError:  # its curves are gone, and the report calls it stale
         return None
-    return Premia(newest, found)
+    assert isinstance(found, SplitYields)
+    return Premia(newest, found.term_premium)
 
 
 def _known(listed: pd.DataFrame, day: dt.date | None, lead: int | None) -> pd.DataFrame:

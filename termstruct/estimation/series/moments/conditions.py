@@ -14,6 +14,7 @@ from termstruct.errors import FitError, InputError, choose
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import euler_estimate
 from termstruct.models import Model, conditional_moments
+from termstruct.names import MOMENT_KINDS
 
 _STEP = 1e-4  # of a numerical derivative, in conditional standard errors
 _STEPS_PER_MOMENT = 3
@@ -34,7 +35,7 @@ class Conditions:
 
     def __init__(self, problem: Problem, moments: str) -> None:
         self.problem = problem
-        self.exact = choose(moments, ("euler", "exact"), "kind of moments") == "exact"
+        self.exact = choose(moments, MOMENT_KINDS, "kind of moments") == "exact"
         self._logged = problem.logged
         start = euler_estimate(problem)
         self.start = self._coordinates(start)

@@ -27,6 +27,7 @@ from termstruct.estimation.series.nonparametric.density import (
 from termstruct.estimation.series.nonparametric.kernels import KERNELS, select_bandwidth
 from termstruct.estimation.series.series_problem import short_rate_model
 from termstruct.models import Model, stationary_density
+from termstruct.names import BAND_LEVEL, KERNEL_POINTS
 
 # Squared changes are nearly independent however persistent the level, so they need no extra width.
 _DEFAULT_RULES = {"density": "dependent", "drift": "dependent", "diffusion": "scott"}
@@ -143,9 +144,9 @@ def nonparametric(
     times: ArrayLike | None = None,
     kernel: str = "gaussian",
     bandwidth: float | str | None = None,
-    points: int | ArrayLike = 101,
+    points: int | ArrayLike = KERNEL_POINTS,
     order: int = 1,
-    level: float = 0.95,
+    level: float = BAND_LEVEL,
 ) -> Nonparametric:
     """Estimate the stationary density, drift and diffusion without assuming their shapes.
 

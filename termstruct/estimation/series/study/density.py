@@ -20,6 +20,7 @@ from termstruct.estimation.series.series_problem import short_rate_model
 from termstruct.estimation.series.study import design
 from termstruct.estimation.series.study.design import Candidate, Methods, Models, Row, attempt
 from termstruct.models import Model, simulate, stationary_density, stationary_quantile
+from termstruct.names import STUDY_PATHS
 from termstruct.parallel import Progress
 
 BANDWIDTHS = ("0.5xscott", "scott", "2xscott", "3xscott", "4xscott", "dependent")
@@ -95,7 +96,7 @@ def density_study(
     *,
     steps: int,
     dt: float,
-    paths: int = 500,
+    paths: int = STUDY_PATHS,
     models: Models = None,
     methods: Methods = None,
     bandwidths: Sequence[float | str] = BANDWIDTHS,

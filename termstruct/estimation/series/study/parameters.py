@@ -14,6 +14,7 @@ from termstruct.estimation.sample import Sample
 from termstruct.estimation.series.study import design
 from termstruct.estimation.series.study.design import Candidate, Methods, Models, Row, attempt
 from termstruct.models import Model, simulate
+from termstruct.names import STUDY_PATHS
 from termstruct.parallel import Progress
 
 _Z = float(ndtri(0.975))
@@ -97,7 +98,7 @@ def study(
     *,
     steps: int,
     dt: float,
-    paths: int = 500,
+    paths: int = STUDY_PATHS,
     models: Models = None,
     methods: Methods = None,
     r0: float | Literal["stationary"] | None = None,
