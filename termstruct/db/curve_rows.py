@@ -14,7 +14,9 @@ from termstruct.curves.fitting.history_screen import LOOK_BACK
 from termstruct.curves.fitting.result import RESIDUALS
 from termstruct.curves.fitting.stored import details_of, residual_columns
 from termstruct.db.connection import Database
+from termstruct.db.messages import with_notices
 from termstruct.db.tables import curve_residuals, curves
+from termstruct.notices import worded
 from termstruct.plain import to_json
 
 RESIDUAL_COLUMNS = {name: name for name in RESIDUALS} | {
@@ -126,18 +128,20 @@ def _outcome(day: DayResult) -> DayOutcome:
 
 def _row(day: DayResult, outcome: DayOutcome, settings: Mapping[int, str]) -> tuple[Any, ...]:
     """The values of ``_COLUMNS`` from ``date`` on."""
-    settlement = params = details = None
-    if not isinstance(result := day.result, str):
+    settlement = params = None
+    reason = None if outcome.reason is None else worded(outcome.reason)
+    if isinstance(result := day.result, str):
+        details = json.dumps(with_notices(reason=[result]))
+    else:
         curve = result.curve if isinstance(result, CurveFit) else result
-        more = vars(details_of(result)) if isinstance(result, CurveFit) else {"warnings": ()}
+        more = vars(details_of(result)) if isinstance(result, CurveFit) else {}
+        more = more | with_notices(warnings=outcome.warnings)
         settlement = curve.settlement and curve.settlement.isoformat()
-        params, details = (
-            json.dumps(outcome.params),
-            json.dumps({"curve": curve.to_record()} | more),
-        )
+        params = json.dumps(outcome.params)
+        details = json.dumps({"curve": curve.to_record()} | more)
     first = day.settings.first_day_read(day.date)
     return (
-        *(day.date.isoformat(), outcome.method, outcome.status, outcome.reason),
+        *(day.date.isoformat(), outcome.method, outcome.status, reason),
         *(outcome.n_used, outcome.n_excluded, outcome.rmse_bp, settlement, params, details),
         *(settings[id(day.settings)], day.settings.anchor),
         first.isoformat() if first < day.date else None,

@@ -14,6 +14,7 @@ from sqlalchemy import Row, Select, Text, func, select, type_coerce
 from sqlalchemy.sql.elements import ColumnElement
 
 from termstruct.arrays import BoolArray, IntArray
+from termstruct.codes import Code
 from termstruct.curves import Curve, CurveFit, curve_from_record
 from termstruct.curves.fitting.stored import FitDetails, restored_fit
 from termstruct.curves.parametric import PARAMETERS
@@ -26,12 +27,14 @@ from termstruct.db.curve_rows import (
     LabelSettings,
     write_days,
 )
+from termstruct.db.messages import messages_in
 from termstruct.db.reads import Data
 from termstruct.db.tables import curve_residuals, curves, instruments, quotes
 from termstruct.errors import StoreError, listing, suggestion
 from termstruct.markets import convention
 from termstruct.markets.dates import as_date
 from termstruct.names import DEFAULT_LABEL, REAL_LABEL
+from termstruct.notices import Command, Use
 
 
 @dataclass(frozen=True)
@@ -142,16 +145,26 @@ class Curves:
         known = self.labels()
         markets = sorted({name for name, _ in known})
         if market is None and len(markets) > 1:
-            raise StoreError(f"Choose a market with --market: {listing(markets, limit=9)}.")
+            raise StoreError(
+                "Choose a market with ", Use("market"), f": {listing(markets, limit=9)}."
+            )
         market = market or (markets[0] if markets else "")
         if market not in markets:
             where = f" for market {market!r}" if market else ""
-            raise StoreError(f"The store has no curves{where}. Run 'fit' or 'ingest curves'.")
+            raise StoreError(
+                f"The store has no curves{where}. Run ",
+                Command("fit"),
+                " or ",
+                Command("ingest curves"),
+                ".",
+            )
         labels = [name for owner, name in known if owner == market]
         if label is None and len(labels) > 1 and DEFAULT_LABEL not in labels:
             labels = [name for name in labels if not self.is_real(market, name)] or labels
         if label is None and len(labels) > 1 and DEFAULT_LABEL not in labels:
-            raise StoreError(f"Choose a curve with --label: {listing(labels, limit=20)}.")
+            raise StoreError(
+                "Choose a curve with ", Use("label"), f": {listing(labels, limit=20)}."
+            )
         label = label or (DEFAULT_LABEL if DEFAULT_LABEL in labels else labels[0])
         if label not in labels:
             raise StoreError(
@@ -335,18 +348,25 @@ class Curves:
         name = f"The {label!r} curve of market {market!r}"
         if failed := self.outcomes(market, label, start, end):
             return StoreError(
-                f"{name} could not be fitted on {failed[-1].date}. {failed[-1].reason}"
+                f"{name} could not be fitted on {failed[-1].date}. ",
+                failed[-1].reason or "",
+                code=Code.STORE,
             )
         asked = as_date(start or end)
         days = self.dates(market, label)
         nearest = min(days, key=lambda day: abs(day - asked), default="none")
         return StoreError(
             f"{name} has not been fitted {period(start, end)}. The nearest day that has a curve "
-            f"is {nearest}. Ask for that day, or load the missing prices and run 'fit'."
+            f"is {nearest}. Ask for that day, or load the missing prices and run ",
+            Command("fit"),
+            ".",
         )
 
     def _stored(self, row: Row[Any], *, with_fit: bool) -> StoredCurve:
-        curve, warnings = curve_from_record(row.details["curve"]), tuple(row.details["warnings"])
+        curve, warnings = (
+            curve_from_record(row.details["curve"]),
+            messages_in(row.details, "warnings"),
+        )
         fit = self._fit(row, curve, warnings) if with_fit and row.n_used is not None else None
         where = row.id, row.market, row.label, row.date
         return StoredCurve(*where, curve, fit, row.stale, row.source, row.settings, warnings)
@@ -403,12 +423,10 @@ def _is_real(label: str, source: str, settings: Mapping[str, Any]) -> bool:
 
 def _outcome(row: Mapping[str, Any]) -> DayOutcome:
     figures = {name: row.get(name) for name in ("n_used", "n_excluded", "rmse_bp", "params")}
-    warnings = tuple(row["details"]["warnings"]) if row.get("details") else ()
+    about, details = (row["date"], row["method"], row["status"]), row["details"]
+    if row["status"] == "ok":
+        warnings = messages_in(details, "warnings") if details else ()
+        return DayOutcome(*about, **figures, warnings=warnings)
     return DayOutcome(
-        row["date"],
-        row["method"],
-        row["status"],
-        **figures,
-        reason=row.get("reason"),
-        warnings=warnings,
+        *about, reason=messages_in(details, "reason")[0] if details else row["reason"]
     )

@@ -10,9 +10,9 @@ from sqlalchemy import Row, select
 from termstruct.codes import Code
 from termstruct.db import listings
 from termstruct.db.connection import Database
-from termstruct.db.estimate_records import decode, encode
 from termstruct.db.published import Published
 from termstruct.db.reads import Data, Day, Read
+from termstruct.db.records import comparable, decode, encode
 from termstruct.db.staleness import changes, in_words, keep_reads
 from termstruct.db.tables import estimate_draws, estimates
 from termstruct.errors import StoreError, listing
@@ -20,7 +20,7 @@ from termstruct.estimation import Estimate
 from termstruct.estimation.bootstrap.result import Bootstrap
 from termstruct.estimation.inputs import Inputs
 from termstruct.estimation.problem import EstimationProblem, ProblemRecord, problem_class
-from termstruct.notices import Notice
+from termstruct.notices import Command, Notice
 from termstruct.plain import fingerprint, plain
 
 # Version 1.0.0 did not name the kind of problem, as each kind of inputs had only one.
@@ -134,8 +134,10 @@ class Estimates:
         row = self._db.execute(query).first()
         if row is None:
             ids = self._db.execute(select(estimates.c.id).order_by(estimates.c.id.desc())).scalars()
-            held = listing(ids, limit=10) or "none: make one with 'termstruct estimate'"
-            raise StoreError(f"The store has no estimate {estimate_id}. It has {held}.")
+            if held := listing(ids, limit=10):
+                raise StoreError(f"The store has no estimate {estimate_id}. It has {held}.")
+            words = f"The store has no estimate {estimate_id}. It has none: make one with "
+            raise StoreError(words, Command("estimate"), ".")
         return row
 
     def load(self, estimate_id: int) -> Estimate:
@@ -169,14 +171,13 @@ class Estimates:
         """Keep a bootstrap with its estimate. The one saved last is the one that is used."""
         with self._db.transaction():
             last = self._last_draws(estimate_id)
-            details = plain(encode(bootstrap))
-            if last is None or last.details != details:
+            if last is None or comparable(decode(last.details)) != comparable(bootstrap):
                 self._db.add(
                     estimate_draws,
                     estimate_id=int(estimate_id),
                     kind=bootstrap.kind,
                     settings={"draws": bootstrap.n_draws, "seed": bootstrap.seed},
-                    details=details,
+                    details=encode(bootstrap),
                 )
 
     def _last_draws(self, estimate_id: int) -> Row[Any] | None:
@@ -225,4 +226,4 @@ class Estimates:
 
 def _digest(name: str, problem: EstimationProblem) -> str:
     names = (name, problem.model_name, problem.estimator.name)
-    return fingerprint(names, problem.settings(), *map(encode, problem.data().values()))
+    return fingerprint(names, problem.settings(), *map(comparable, problem.data().values()))

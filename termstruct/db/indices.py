@@ -10,7 +10,7 @@ from termstruct.db.merge import NEWS, Merged, iso_days, merge
 from termstruct.db.reads import Data
 from termstruct.db.tables import index_levels, index_revisions, rates, series
 from termstruct.errors import InputError, StoreError, suggestion
-from termstruct.notices import Command
+from termstruct.notices import Command, Use
 
 
 class Indices:
@@ -22,9 +22,11 @@ class Indices:
     def add(self, run: int, name: str, frame: pd.DataFrame) -> Merged:
         """Store ``date``, ``level`` and ``line`` rows, which are in order of date."""
         if not name.strip():
-            raise InputError("A price index needs a name. Give one with --series.")
+            raise InputError("A price index needs a name. Give one with ", Use("series"), ".")
         if self._db.execute(select(rates.c.date).join(series).filter_by(name=name)).first():
-            raise InputError(f"{name!r} already holds rates. Choose another name with --series.")
+            raise InputError(
+                f"{name!r} already holds rates. Choose another name with ", Use("series"), "."
+            )
         rows = frame.filter(["level", "line", NEWS])
         rows = rows.assign(series=name, date=iso_days(frame["date"]))
         scope = [index_levels.c.series == name]

@@ -23,7 +23,8 @@ _OF_PARAMETERS = exists().where(
     *(t.published.c[key.name] == key for key in CURVE_KEYS), t.published.c.kind == "parameter"
 )
 # Published parameters state their curve. Any other needs its record, to load back unchanged.
-_WHOLE_CURVE = case((~_OF_PARAMETERS, type_coerce(t.curves.c.details, Text))).label("curve")
+_NEEDS_RECORD = (t.curves.c.status == "ok") & ~_OF_PARAMETERS
+_WHOLE_CURVE = case((_NEEDS_RECORD, type_coerce(t.curves.c.details, Text))).label("curve")
 
 
 def _span(column: ColumnElement[Any], unit: str = "days") -> list[ColumnElement[Any]]:
@@ -77,6 +78,7 @@ def summary(db: Database) -> dict[str, pd.DataFrame]:
         "risk": listings.risk_results(db),
         "markets": select(t.markets.c.name, t.markets.c.created_at).order_by(t.markets.c.name),
         "layouts": select(t.layouts).order_by(t.layouts.c.name),
+        "settings": select(t.settings).order_by(t.settings.c.key),
     }
     with db.transaction(write=False):
         return {name: db.frame(query) for name, query in queries.items()}

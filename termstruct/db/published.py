@@ -11,6 +11,7 @@ from termstruct.db.merge import NEWS, Merged, by_date, iso_days, mark_stale, mer
 from termstruct.db.reads import Data
 from termstruct.db.tables import curves, published, published_revisions
 from termstruct.errors import InputError
+from termstruct.notices import Use
 
 _VALUES = ["kind", "years", "value", "compounding", "curve"]
 
@@ -59,7 +60,9 @@ class Published:
         if len(kinds) > 1:
             raise InputError(
                 f"The label {label!r} of market {market!r} would mix "
-                f"{' and '.join(sorted(kinds))} data. Choose another with --label."
+                f"{' and '.join(sorted(kinds))} data. Choose another with ",
+                Use("label"),
+                ".",
             )
 
     def kind(self, market: str, label: str) -> str | None:

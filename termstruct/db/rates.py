@@ -12,6 +12,7 @@ from termstruct.db.merge import NEWS, Merged, by_date, iso_days, mark_stale, mer
 from termstruct.db.reads import Data
 from termstruct.db.tables import curves, index_levels, outdated, rate_revisions, rates, series
 from termstruct.errors import InputError, StoreError, suggestion
+from termstruct.notices import Command, Use
 from termstruct.plain import plain
 
 
@@ -51,9 +52,11 @@ class Rates:
 
     def _claim(self, name: str, source: str, settings: Mapping[str, Any]) -> int:
         if not name.strip():
-            raise InputError("A series needs a name. Give one with --series.")
+            raise InputError("A series needs a name. Give one with ", Use("series"), ".")
         if self._db.execute(select(index_levels.c.date).filter_by(series=name)).first():
-            raise InputError(f"{name!r} is a price index. Choose another name with --series.")
+            raise InputError(
+                f"{name!r} is a price index. Choose another name with ", Use("series"), "."
+            )
         row = self._db.execute(select(series).where(series.c.name == name)).first()
         if row is None:
             return self._db.add(series, name=name, source=source, settings=settings)
@@ -61,7 +64,9 @@ class Rates:
             how = ", ".join(f"{key} {value}" for key, value in row.settings.items())
             raise InputError(
                 f"The series {name!r} already holds {row.source} rates{how and f' ({how})'}. "
-                "Choose another name with --series."
+                "Choose another name with ",
+                Use("series"),
+                ".",
             )
         return int(row.id)
 
@@ -69,8 +74,11 @@ class Rates:
         row = self._db.execute(select(series).where(series.c.name == name)).first()
         if row is None:
             raise StoreError(
-                f"The store has no series {name!r}. {suggestion(name, self.names())} "
-                "Add one with 'ingest rates' or 'short-rate'."
+                f"The store has no series {name!r}. {suggestion(name, self.names())} Add one with ",
+                Command("ingest rates"),
+                " or ",
+                Command("short-rate"),
+                ".",
             )
         return row
 

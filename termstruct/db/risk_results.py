@@ -11,8 +11,8 @@ from sqlalchemy import and_, select
 from termstruct import __version__
 from termstruct.db import listings
 from termstruct.db.connection import Database, Day, between
-from termstruct.db.estimate_records import decode, encode
 from termstruct.db.reads import Data, Read
+from termstruct.db.records import decode, encode
 from termstruct.db.staleness import Change, among, changes, curve_reads, keep_reads
 from termstruct.db.tables import curves, risk_results
 from termstruct.errors import StoreError

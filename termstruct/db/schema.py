@@ -33,7 +33,7 @@ def _require_ours(path: Path, tables: set[str]) -> None:
     if tables and VERSION_TABLE not in tables:
         raise StoreError(
             f"{path} is a database, but not a termstruct store, and was left as it is. "
-            "Give another path with --db."
+            "Give another path."
         )
 
 

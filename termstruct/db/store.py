@@ -10,18 +10,16 @@ from termstruct.db import schema
 from termstruct.db.connection import Database
 from termstruct.db.indices import Indices
 from termstruct.db.instruments import Instruments
-from termstruct.db.job_steps import JobSteps
-from termstruct.db.layouts import Layouts
-from termstruct.db.markets import Markets
 from termstruct.db.published import Published
 from termstruct.db.quotes import Quotes
 from termstruct.db.rates import Rates
-from termstruct.db.runs import Runs
-from termstruct.db.settings import Settings
+from termstruct.db.runs import JobSteps, Runs
+from termstruct.db.saved import Layouts, Markets, Settings
 from termstruct.db.sources import Sources
 from termstruct.db.volatilities import Volatilities
 from termstruct.errors import InputError, StoreError, choose
 from termstruct.markets.conventions import known_markets, using_markets
+from termstruct.notices import Command
 
 if TYPE_CHECKING:
     from termstruct.db.curves import Curves
@@ -90,8 +88,10 @@ class Store:
 
     def _missing(self) -> StoreError:
         return StoreError(
-            f"There is no store at {self.path}. Check --db (or TERMSTRUCT_DB), "
-            "or start one with 'termstruct ingest'."
+            f"There is no store at {self.path}. Check the path (or TERMSTRUCT_DB), "
+            "or start one with ",
+            Command("init"),
+            ".",
         )
 
     def _prepare(self, create: bool) -> None:

@@ -13,11 +13,13 @@ from sqlalchemy import select
 
 from termstruct.db import listings
 from termstruct.db.connection import Database, Day, between
+from termstruct.db.messages import messages_in, with_notices
 from termstruct.db.reads import Data, Read
 from termstruct.db.staleness import Change, changes, curve_reads, keep_reads
 from termstruct.db.tables import curves, valuation_curves, valuation_rows, valuations
 from termstruct.errors import StoreError
 from termstruct.markets import convention
+from termstruct.notices import Command
 from termstruct.pricing import Valuation
 
 _FIGURES = (
@@ -147,7 +149,9 @@ class Valuations:
             rows = self._db.frame(ordered)
             changed = changes(self._db, valuations, valuation_id)
         if head is None:
-            raise StoreError(f"There is no valuation {valuation_id}. 'termstruct price' makes one.")
+            raise StoreError(
+                f"There is no valuation {valuation_id}. ", Command("price"), " makes one."
+            )
         origin = ("id", "portfolio", "market", "label", "date", "curve_id", "estimate_id")
         return StoredValuation(
             **{name: getattr(head, name) for name in origin},
@@ -199,9 +203,10 @@ class Valuations:
 
 
 def _details(valuation: Valuation) -> dict[str, object]:
-    simple = ("horizon", "measure", "description", "level", "excluded", "warnings", "totals")
+    simple = ("horizon", "measure", "description", "level", "totals")
     return {
         **{name: getattr(valuation, name) for name in (*simple, *_VOLATILITIES)},
+        **with_notices(excluded=valuation.excluded, warnings=valuation.warnings),
         "by_currency": {name: part.totals for name, part in valuation.by_currency().items()},
         "columns": list(valuation.bonds.columns),
         "shifts": {name: list(shift.items()) for name, shift in valuation.shifts.items()},
@@ -251,7 +256,7 @@ def _valuation(
         measure=details["measure"],
         description=details["description"],
         level=details["level"],
-        excluded=tuple(details["excluded"]),
-        warnings=tuple(details["warnings"]),
+        excluded=messages_in(details, "excluded"),
+        warnings=messages_in(details, "warnings"),
         **{name: details.get(name) for name in _VOLATILITIES},
     )

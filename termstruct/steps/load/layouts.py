@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from termstruct.codes import Code
 from termstruct.db import Store
-from termstruct.db.layouts import Layout
+from termstruct.db.saved import Layout
 from termstruct.errors import InputError, StoreError
 from termstruct.notices import FLAGS, Command, Notice, Use
 from termstruct.report.records import Records

@@ -1,7 +1,13 @@
 """The requests that start a store, and look after what it holds."""
 
+import datetime as dt
+from pathlib import Path
+
+from termstruct import names
+from termstruct.errors import UsageError
+from termstruct.notices import Use
 from termstruct.steps import values as v
-from termstruct.steps.common import InMarket
+from termstruct.steps.common import InMarket, OnDay, OnDays, Saved
 from termstruct.steps.options import like, option
 from termstruct.steps.request import Request
 
@@ -72,3 +78,124 @@ class SettingsUnset(Request):
     work = "store.settings:unset_one"
 
     key: str = _KEY
+
+
+class Status(Request):
+    """Say what the store holds.
+
+    Example:
+      termstruct status
+    """
+
+    command = "status"
+    work = "store.contents:status"
+
+
+class Export(OnDays, Saved, Request):
+    """Write stored records to CSV, JSON or a workbook, in decimals at full precision.
+
+    WHAT is one of:
+      inputs   instruments, quotes, rates, published, indices, volatilities
+      results  curves, residuals, estimates, draws (of one --estimate), valuations, risk
+      history  runs, rejects, revisions (replaced quotes), corrections (of every input)
+
+    In CSV, text that a spreadsheet would run as a formula gets an apostrophe before it.
+
+    Example:
+      termstruct export curves --market it --from 2024-01-01 --out curves.csv
+    """
+
+    command = "export"
+    work = "store.contents:export"
+    formats = ("csv", "json", "table")
+    writes_instead = True
+
+    what: str = option(
+        None,
+        v.one_of(names.EXPORTS, "kind of record"),
+        "The kind of record.",
+        positional=True,
+        required=True,
+    )
+    market: str | None = option(None, v.MARKET, "Only this market.")
+    label: str | None = option(None, v.TEXT, "Only curves with this label.")
+    series: str | None = option(None, v.TEXT, "Only this series.")
+    estimate: int | None = option(None, v.integer("ID"), "Only this estimate.")
+    date: dt.date | None = like(OnDay, "date", help="Only this day.", usually="")
+    out: Path | None = like(
+        Saved, "out", help="A .csv, .json or .xlsx file.", usually="standard output"
+    )
+
+
+class Withdraw(OnDays, Request):
+    """Take wrongly loaded inputs out of use.
+
+    This is for rows that should not exist, such as a misdated day. A wrong value needs no
+    withdrawal: load the right one. The rows are kept as revisions. 'ingest' restores them; a job
+    does not, unless they change in their file.
+
+    Example:
+      termstruct withdraw --market it --date 2052-06-30
+    """
+
+    command = "withdraw"
+    work = "store.contents:withdraw"
+
+    market: str | None = option(None, v.MARKET, "Withdraw this market's quotes.")
+    bond: tuple[str, ...] = option((), v.repeated(v.text("ID")), "Only this bond's. Repeatable.")
+    label: str | None = option(
+        None, v.TEXT, "With --market: the values published under this label instead."
+    )
+    volatilities: bool = option(False, v.SWITCH, "With --market: its swaption quotes instead.")
+    series: str | None = option(
+        None, v.TEXT, "Withdraw this ingested series' rates, or this price index's levels."
+    )
+    date: dt.date | None = like(OnDay, "date", usually="")
+
+    def _check(self) -> None:
+        if None in self._span:
+            raise UsageError(
+                "Give ", Use("date"), ", or both ", Use("start"), " and ", Use("end"), "."
+            )
+        narrowing = sum(map(bool, (self.bond, self.label, self.volatilities, self.series)))
+        if bool(self.market) == bool(self.series) or narrowing > 1:
+            raise UsageError(
+                *("Give ", Use("series"), ", or ", Use("market"), " with at most one of "),
+                *(Use("bond"), ", ", Use("label"), " and ", Use("volatilities"), "."),
+            )
+
+
+class Markets(Request):
+    """List the markets, or add your own to the store.
+
+    CSV and JSON give every field of each market's record.
+
+    Example:
+      termstruct markets
+      termstruct markets add denmark.toml
+    """
+
+    command = "markets"
+    work = "store.markets:listed"
+
+
+class MarketsAdd(Request):
+    """Keep the markets of a TOML file in the store, for every command.
+
+    Each table is a market: its name, its currency and any conventions that differ from the
+    defaults. Adding a name again replaces it, unless that would change the store's prices.
+
+    Example:
+      termstruct markets add denmark.toml
+
+    where denmark.toml holds:
+      [dk]
+      currency = "DKK"
+      isin_prefixes = ["DK"]
+      calendar = "DK"
+    """
+
+    command = "markets add"
+    work = "store.markets:add"
+
+    file: Path = option(None, v.INPUT_FILE, "A TOML file.", positional=True, required=True)

@@ -1,0 +1,144 @@
+"""What a store holds: a summary of it, its records, and withdrawing wrong ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from termstruct.codes import Code
+from termstruct.db import Store, inventory, withdrawal
+from termstruct.errors import InputError, StoreError
+from termstruct.notices import Command, Notice, Use
+from termstruct.plain import plain
+from termstruct.report.columns import Column, fixed
+from termstruct.report.content import Table, Text
+from termstruct.report.records import Records
+from termstruct.steps.result import Listing, StepResult
+from termstruct.steps.store.requests import Export, Status, Withdraw
+from termstruct.steps.workspace import Workspace
+
+
+def _columns(*names: str) -> list[Column]:
+    return [Column(name, name.replace("_", " ")) for name in names]
+
+
+_SPAN = _columns("days", "first", "last")
+_SECTIONS = {
+    "quotes": [*_columns("market", "bonds", "quotes"), *_SPAN],
+    "curves": [
+        *_columns("market", "label"),
+        *_SPAN,
+        *_columns("failed", "stale"),
+        fixed("mean_rmse_bp", "mean error bp", 2),
+    ],
+    "series": [*_columns("name", "source"), *_SPAN],
+    "indices": _columns("name", "months", "first", "last"),
+    "volatilities": [*_columns("market", "kind", "quotes"), *_SPAN],
+    "estimates": _columns(
+        "id", "series", "model", "method", "first_date", "last_date", "n_obs", "converged", "stale"
+    ),
+    "valuations": [
+        *_columns("id", "market", "label", "date", "portfolio", "estimate_id", "n_bonds"),
+        fixed("market_value", "market value", 2),
+        *_columns("currency", "stale"),
+    ],
+    "risk": _columns("id", "kind", "market", "label", "date", "portfolio", "method", "stale"),
+    "markets": _columns("name"),
+    "layouts": _columns("name", "kind"),
+    "settings": _columns("key", "value"),
+}
+_ALWAYS_SHOWN = ("quotes", "curves", "series", "estimates", "valuations")
+_NEWEST = 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Contents(StepResult):
+    """A store's file, and a frame for each kind of thing that it holds."""
+
+    path: Path
+    sections: dict[str, pd.DataFrame]
+
+    def _records(self) -> Records:
+        return {"store": self.path, **self.sections}
+
+    def _rows(self) -> Records:
+        return [{"section": k, **row} for k, frame in self.sections.items() for row in plain(frame)]
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        yield Text(f"Store {self.path}")
+        for name, frame in self.sections.items():
+            title = name.capitalize()
+            if frame.empty:
+                if name in _ALWAYS_SHOWN:
+                    yield Text(f"{title}: none", "heading")
+            elif "id" in frame and len(frame) > _NEWEST:
+                part = f"{title} (the newest {_NEWEST} of {len(frame)}; "
+                caption = Notice(Code.REMARK, part, Command("export", name), " gives all)")
+                yield Table(title, frame.tail(_NEWEST), _SECTIONS[name], caption=caption)
+            else:
+                yield Table(title, frame, _SECTIONS[name], caption=title)
+
+
+def status(_: Status, space: Workspace) -> Contents:
+    return Contents(path=space.store.path, sections=inventory.summary(space.store.db))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Exported(Listing):
+    """One kind of stored record."""
+
+    def _blocks(self) -> list[Table]:
+        # A curve's whole record has thousands of digits.
+        shown = pd.DataFrame(self.table.records).drop(columns="curve", errors="ignore")
+        return [replace(self.table, records=shown)]
+
+
+def export(request: Export, space: Workspace) -> Exported:
+    store, what = space.store, request.what
+    if what == "draws":
+        frame = _draws(request, store)
+    else:
+        if what == "rates" and request.series is not None:
+            store.rates.settings(request.series)  # a mistyped name is an error, not an empty file
+        equal: dict[str, object] = {k: getattr(request, k) for k in ("market", "label", "series")}
+        equal["id" if what == "estimates" else "estimate_id"] = request.estimate
+        start, end = request._span
+        frame = inventory.records(store.db, what, start=start, end=end, **equal)
+    if frame.empty:
+        space.tell(f"The store has no {what} that match.", code=Code.REMARK)
+    return Exported(table=Table(what, frame))
+
+
+def _draws(request: Export, store: Store) -> pd.DataFrame:
+    if request.estimate is None or request.given.keys() - {"what", "estimate", "out"}:
+        raise InputError(
+            "Draws belong to one estimate: give ", Use("estimate"), ", and no other filter."
+        )
+    if (draws := store.estimates.draws(request.estimate)) is None:
+        words = f"Estimate {request.estimate} has no draws. Estimate it with "
+        raise StoreError(words, Use("bootstrap"), ".")
+    return draws
+
+
+def withdraw(request: Withdraw, space: Workspace) -> Listing:
+    store, market, (first, last) = space.store, request.market, request._span
+    assert first is not None and last is not None
+    days = first, last
+    if not market:
+        is_index = request.series in store.indices.names()
+        take = withdrawal.withdraw_index if is_index else withdrawal.withdraw_rates
+        count = take(store, str(request.series), days)
+    elif request.volatilities:
+        count = withdrawal.withdraw_volatilities(store, market, days)
+    elif request.label:
+        count = withdrawal.withdraw_published(store, market, request.label, days)
+    else:
+        count = withdrawal.withdraw_quotes(store, market, days, request.bond)
+    words = (
+        "Run the job again, or ",
+        Command("fit"),
+        " and the steps after it, to carry this through.",
+    )
+    space.tell(Notice(Code.REMARK, *words, withdrawn=count))
+    return Listing(table=Table("Withdrawn", {"withdrawn": count}))
