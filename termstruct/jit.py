@@ -3,16 +3,16 @@
 Write them as bare loops: one assignment to a slice takes numba two seconds to compile.
 """
 
+import inspect
 from collections.abc import Callable
-from contextlib import suppress
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
-from numba import njit, version_info
+from numba import njit, typeof
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted, typeof_impl
 
 Function = TypeVar("Function", bound=Callable[..., object])
-
-# The releases of numba whose cache is known to load with nothing but the memory allocator set up.
-_LOADS_ALONE = version_info.short in {(0, 68)}
 
 
 def compiled(*, fastmath: bool = False) -> Callable[[Function], Function]:
@@ -20,13 +20,14 @@ def compiled(*, fastmath: bool = False) -> Callable[[Function], Function]:
     options = _options(fastmath)
 
     def decorate(function: Function) -> Function:
+        uncached = njit(**options)(function)
+        if not is_jitted(uncached):  # under NUMBA_DISABLE_JIT
+            return function
         try:
-            dispatcher = njit(cache=True, **options)(function)
+            cached = njit(cache=True, **options)(function)
         except RuntimeError:  # nowhere to write a cache, as in a read-only container
-            return cast(Function, njit(**options)(function))
-        if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
-            dispatcher._cache = _ForgivingCache(dispatcher._cache)
-        return cast(Function, dispatcher)
+            return cast(Function, uncached)
+        return cast(Function, update_wrapper(_Loop(cached, uncached), function))
 
     return decorate
 
@@ -53,32 +54,45 @@ def _options(fastmath: bool) -> dict[str, object]:
     }
 
 
-class _ForgivingCache:
-    """numba's cache, where a damaged entry is compiled afresh and a failure to save is none.
+class _Loop:
+    """A cached loop, where a damaged entry is compiled afresh and a failure to save is none.
 
     A crash or a full disk can leave an entry empty, and numba would then fail on every run.
     """
 
-    def __init__(self, cache: Any) -> None:
-        self._inner = cache
+    __qualname__: str
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
+    def __init__(self, cached: Any, uncached: Any) -> None:
+        self._run, self.uncached = cached, uncached
 
-    def load_overload(self, signature: object, context: object) -> Any:
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
         try:
-            if not _LOADS_ALONE:
-                return self._inner.load_overload(signature, context)
-            # numba would first set up its whole compiler, which takes a tenth of a command's time.
-            from numba.core.runtime import rtsys
+            return self._run(*args, **kwargs)
+        except NumbaError:
+            raise
+        except Exception as error:  # unpickling damaged bytes can raise anything
+            given = inspect.signature(self._run.py_func).bind(*args, **kwargs).args
+            if (types := tuple(map(typeof, given))) not in self._run.signatures:
+                self._mend(types)
+            elif not isinstance(error, OSError):
+                raise  # the loop's own error: it has run, and may have changed its arguments
+        return self._run(*args, **kwargs)
 
-            rtsys.initialize(context)
-            return self._inner._load_overload(signature, context)
-        except Exception:  # unpickling damaged bytes can raise anything
-            with suppress(OSError):
-                self._inner.flush()
-            return None
+    def _mend(self, types: tuple[object, ...]) -> None:
+        try:
+            self._run.recompile()  # which empties its cache
+            self._run.compile(types)
+        except Exception:
+            self._run = self.uncached
 
-    def save_overload(self, *entry: object) -> None:
-        with suppress(Exception):
-            self._inner.save_overload(*entry)
+    def __reduce__(self) -> str:
+        return self.__qualname__
+
+    @property
+    def stats(self) -> Any:
+        """numba's counts of what was and was not found in the cache."""
+        return self._run.stats
+
+
+# Compiled code that calls a loop is cached with it, and so needs no cache of the loop's own.
+typeof_impl.register(_Loop, lambda loop, context: typeof(loop.uncached))

@@ -111,7 +111,6 @@ class Book:
     ) -> "Book":
         """Check every row. One that cannot be valued is an error, or is listed in ``excluded``."""
         frame, parts = batched(holdings, market, given)
-        _keep_heap(len(frame))
         problems, groups = row_problems(frame), []
         for rows, batch in parts:
             try:
@@ -285,15 +284,6 @@ def as_book(
     context = PricingContext(data, None, settlement)
     given = {"notional": notional, "price": price, "spread": np.nan}
     return Book.of(holdings, context, market, given)
-
-
-def _keep_heap(holdings: int) -> None:
-    """Reserve and release, untouched, about the memory that a book's arrays will take.
-
-    glibc hands freed memory back to the system unless it has seen a block of that size, and
-    faulting the pages in again takes two fifths of a large book's time. Elsewhere this is idle.
-    """
-    np.empty(min(3_000 * holdings, 30_000_000), dtype=np.uint8)
 
 
 def _without(

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
 from termstruct.jit import compiled
@@ -41,3 +42,34 @@ def test_a_new_process_runs_a_cached_loop_that_allocates(tmp_path):
     )
     runs = [subprocess.check_output([sys.executable, script], text=True) for _ in range(2)]
     assert runs == ["[2. 1.] 0\n", "[2. 1.] 1\n"]
+
+
+@pytest.mark.parametrize("blocked", ["*.nbi", "*.nbc"])
+def test_a_cache_file_that_can_be_neither_read_nor_written_is_done_without(
+    tmp_path, monkeypatch, blocked
+):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def count(calls):
+        calls[0] += 1
+
+    calls = np.zeros(1)
+    compiled()(count)(calls)
+    (file,) = tmp_path.rglob(blocked)
+    file.unlink()
+    file.mkdir()
+    compiled()(count)(calls)
+    assert calls[0] == 2
+
+
+def test_a_loop_that_fails_is_not_run_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def fail(calls):
+        calls[0] += 1
+        raise ValueError("its own")
+
+    calls = np.zeros(1)
+    with pytest.raises(ValueError, match="its own"):
+        compiled()(fail)(calls)
+    assert calls[0] == 1
