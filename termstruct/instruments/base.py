@@ -17,6 +17,7 @@ from termstruct.instruments.arguments import price_problems
 from termstruct.instruments.exercise import Exercise
 from termstruct.instruments.kinds import CASH, Kind, kind_of
 from termstruct.instruments.payments import Cashflows
+from termstruct.instruments.schedule import clause
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import DateLike, as_date
 from termstruct.notices import Notice
@@ -282,7 +283,7 @@ class Listed(Batch):
             try:
                 each.payments(settlement, data)
             except InputError as error:
-                found[position] = str(error).rstrip(".")
+                found[position] = clause(error)
         return found
 
     def payments(self, settlement: DateLike, data: MarketView | None = None) -> Cashflows:

@@ -11,6 +11,7 @@ from termstruct.arrays import FloatArray, IntArray
 from termstruct.errors import InputError, listing
 from termstruct.instruments.base import DiscountCurve, MarketView
 from termstruct.markets.dates import DateLike, as_dates, as_days
+from termstruct.notices import Command
 
 Series: TypeAlias = "pd.Series[float]"
 Fixings: TypeAlias = Mapping[str, "pd.Series[float]"]
@@ -58,8 +59,10 @@ def published(fixings: Fixings, name: str, command: str) -> tuple[IntArray, Floa
     if name not in fixings:
         held = f" (there is {listing(map(repr, fixings))})" if fixings else ""
         raise InputError(
-            f"it needs the series {name!r}, which is missing{held}. Load it with "
-            f"'{command} FILE --series {name}', or name another as the instrument's index"
+            f"it needs the series {name!r}, which is missing{held}. Load it with ",
+            Command(command, "FILE", series=name),
+            ", or name another as the instrument's index",
+            series=name,
         )
     series = fixings[name]
     if not isinstance(series, pd.Series) or pd.api.types.is_numeric_dtype(series.index):

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from termstruct.arrays import FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, listing
 from termstruct.instruments.base import DiscountCurve, MarketView, Needs
 from termstruct.instruments.fixed import resolve
@@ -14,17 +15,20 @@ from termstruct.instruments.fixings import Fixings, growth, published_rates, val
 from termstruct.instruments.floating import FloatingCoupons, RateSeries
 from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
-from termstruct.instruments.schedule import refuse, schedule, term_problems
+from termstruct.instruments.schedule import clause, refuse, schedule, term_problems
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_days
 from termstruct.markets.indices import floater_rules
-from termstruct.notices import Notice
+from termstruct.notices import Command, Notice, Use
 
 _WIDEST_MARGIN = 0.04
-_NO_SWAP_CURVE = (
+_NO_SWAP_CURVE = Notice(
+    Code.BAD_INPUT,
     "its coupons follow Euribor, which a bond curve does not forecast: the issuer's credit would "
-    "put its value points too high. Value it at a quote or a price (--mark quotes), or load a swap "
-    "curve ('ingest curves --kind ois')"
+    "put its value points too high. Value it at a quote or a price (",
+    Use(mark="quotes"),
+    "), or load a swap curve with ",
+    Command("ingest curves", "FILE", kind="ois"),
 )
 
 
@@ -55,7 +59,7 @@ class Floaters(Tabled):
         try:
             found = term_problems(self._unit_terms(), settlement, self._convention())
         except InputError as error:
-            return dict.fromkeys(range(len(self)), str(error).rstrip("."))
+            return dict.fromkeys(range(len(self)), clause(error))
         margin, usual = self.numbers("margin"), floater_rules(self.market).frequency
         frequency = self.numbers("frequency")
         for row in np.flatnonzero((frequency > 0) & (frequency != usual)).tolist():
@@ -115,11 +119,17 @@ class Floaters(Tabled):
     def cautions(self, data: MarketView | None) -> list[str]:
         if data is None or data.projection or not data.swap or not self.needs.swap_curve:
             return []
-        return [
-            f"The coupons of {listing(self.texts('id', 'the floater'))} are projected from the "
-            "overnight swap curve, without Euribor's basis over it. Load this week's fixings (in "
-            "Python, give projection=), or value at a quote (--mark quotes)."
-        ]
+        ids = self.texts("id", "the floater").tolist()
+        notice = Notice(
+            Code.PROJECTED_BASIS,
+            f"The coupons of {listing(ids)} are projected from the overnight swap curve, without "
+            "Euribor's basis over it. Load this week's fixings (in Python, give projection=), or "
+            "value at a quote (",
+            Use(mark="quotes"),
+            ").",
+            ids=ids,
+        )
+        return [notice]
 
     def risk_cautions(self, data: MarketView | None) -> list[Notice]:
         return super().risk_cautions(data) if self.needs.swap_curve else []
@@ -157,7 +167,7 @@ class Floaters(Tabled):
                 else:
                     rates = series(name).in_advance(starts, ends, day)
             except InputError as error:
-                yield str(error)
+                yield clause(error)
             else:
                 yield FloatingCoupons(starts, ends, day, float(margin[row]), rules.decimals, rates)
 

@@ -9,6 +9,7 @@ from termstruct.errors import InputError
 from termstruct.instruments.accrual import rounded
 from termstruct.instruments.fixings import day_text, on_days
 from termstruct.markets.calendars import Calendar
+from termstruct.notices import Command
 
 _NOTICE = 2
 """Business days: of Euribor's fixing before its period, and of the Treasury's lockout."""
@@ -51,7 +52,8 @@ class RateSeries:
         if (lacking := np.isnan(known) & (fixed <= traded)).any():
             raise InputError(
                 f"it needs the {self.name!r} fixing of {day_text(fixed[lacking][0])}, which is "
-                "missing. Load it with 'ingest rates'"
+                "missing. Load it with ",
+                Command("ingest rates"),
             )
         earlier = self.rates[self.days <= traded]
         if not earlier.size:
@@ -81,7 +83,8 @@ class RateSeries:
             day = day_text(auctions[needed][lacking][0])
             raise InputError(
                 f"it needs the {self.name!r} rate of the auction of {day}, "
-                "which is missing. Load it with 'ingest rates'"
+                "which is missing. Load it with ",
+                Command("ingest rates"),
             )
         known[auctions >= locked] = np.nan
         pieces, piece = np.unique(period * weeks.size + week[:-1], return_inverse=True)

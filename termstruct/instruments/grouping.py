@@ -26,7 +26,7 @@ from termstruct.instruments.kinds import (
     known_kinds,
 )
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.schedule import DATE_TERMS, Terms, numbers, refuse
+from termstruct.instruments.schedule import DATE_TERMS, Terms, clause, numbers, refuse
 from termstruct.markets import Convention, convention
 from termstruct.markets.conventions import varied
 from termstruct.markets.dates import DateLike, as_date
@@ -211,7 +211,7 @@ def own_conventions(terms: Terms, market: str | Convention) -> list[tuple[IntArr
         try:
             groups[_stated(market, {n: column[rows[0]] for n, column in columns.items()})] += rows
         except InputError as error:
-            refuse(terms, dict.fromkeys(rows, str(error).rstrip(".")))
+            refuse(terms, dict.fromkeys(rows, clause(error)))
     return [(np.sort(rows), own) for own, rows in groups.items()]
 
 

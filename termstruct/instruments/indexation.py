@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import InputError
 from termstruct.instruments.accrual import Schedule, rounded
 from termstruct.instruments.fixings import Fixings, day_text, published
 from termstruct.instruments.payments import Cashflows
 from termstruct.markets.dates import TABLE_DAYS, as_days, day_in, split
 from termstruct.markets.rule_books import LinkerRules
+from termstruct.notices import Command, Notice
 
 LAG = 3
 # A month's index comes out in the middle of the next. A series that ends with it shows that it
@@ -82,11 +84,17 @@ class PriceIndex:
         """Why a day has no reference index."""
         month = int(split(np.array([day]))[0][0]) - LAG
         month += int(not np.isnan(self.levels[month]))
-        text = f"it needs {self.name!r} for {day_text(int(day_in(np.array(month), 1)))[:7]}, "
-        text += "which is missing. Load it with 'ingest index'"
+        lacking, advice = day_text(int(day_in(np.array(month), 1)))[:7], ""
         if month < self.last_month and np.isfinite(level := _substitute(self.levels, month)):
-            text += f"; if it was never published, the issuer's substitute for it is {level:.3f}"
-        return text
+            advice = f"; if it was never published, the issuer's substitute for it is {level:.3f}"
+        return Notice(
+            Code.BAD_INPUT,
+            f"it needs {self.name!r} for {lacking}, which is missing. Load it with ",
+            Command("ingest index"),
+            advice,
+            series=self.name,
+            month=lacking,
+        )
 
 
 def _substitute(levels: FloatArray, month: int) -> float:

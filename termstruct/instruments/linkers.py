@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from termstruct.arrays import FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, listing
 from termstruct.instruments.arguments import price_problems
 from termstruct.instruments.base import MarketView, Needs
@@ -21,15 +22,18 @@ from termstruct.instruments.indexation import (
     reference_days,
 )
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.schedule import refuse, schedule, term_problems
+from termstruct.instruments.schedule import clause, refuse, schedule, term_problems
 from termstruct.instruments.yields import yield_from_dirty_price, yield_risk
 from termstruct.markets.dates import MISSING, DateLike, as_date, as_days
 from termstruct.markets.indices import linker_rules
+from termstruct.notices import Command, Notice, Use
 
 _SHORT_DAYS = 548
-_NO_REAL_CURVE = (
-    "its payments are projected from a real curve, and there is none. Fit one with 'fit --real', "
-    "or pass MarketData(curve, real=..., fixings=...)"
+_NO_REAL_CURVE = Notice(
+    Code.BAD_INPUT,
+    "its payments are projected from a real curve, and there is none. Fit one with ",
+    Command("fit", real=True),
+    ", or pass MarketData(curve, real=..., fixings=...)",
 )
 
 
@@ -90,11 +94,16 @@ class Linkers(Tabled):
         days = as_days(self.terms["maturity"]) - one_day(data.discount.settlement)
         if not (short := days < _SHORT_DAYS).any():
             return []
-        return [
-            f"Within 18 months of maturity, seasonality moves a linker's price, and the real curve "
-            f"does not allow for it. Value {listing(self.texts('id', 'the linker')[short])} at a "
-            "quote (--mark quotes)."
-        ]
+        ids = self.texts("id", "the linker")[short].tolist()
+        notice = Notice(
+            Code.CURVE_MISSES,
+            "Within 18 months of maturity, seasonality moves a linker's price, and the real curve "
+            f"does not allow for it. Value {listing(ids)} at a quote (",
+            Use(mark="quotes"),
+            ").",
+            ids=ids,
+        )
+        return [notice]
 
     def indexations(
         self, settlement: DateLike, fixings: Fixings, today: int
@@ -116,7 +125,7 @@ class Linkers(Tabled):
         try:
             rules = linker_rules(self.market)
         except InputError as error:
-            return dict.fromkeys(range(len(self)), str(error).rstrip("."))
+            return dict.fromkeys(range(len(self)), clause(error))
         lags = self.numbers("index_lag")
         found = {
             row: f"its index lag is {lags[row]:g} months, not {' or '.join(map(str, rules.lags))}"
@@ -130,7 +139,7 @@ class Linkers(Tabled):
                 for _, linked in part.indexations(settlement, fixings, today):
                     found |= {int(rows[row]): why for row, why in part._faults(linked, today)}
             except InputError as error:
-                found |= dict.fromkeys(rows.tolist(), str(error))
+                found |= dict.fromkeys(rows.tolist(), clause(error))
         return found
 
     def _faults(self, linked: Indexation, today: int) -> Iterator[tuple[int, str]]:
@@ -163,7 +172,7 @@ class Linkers(Tabled):
 
             def project(days: IntArray, index: PriceIndex = linked.index) -> FloatArray:
                 if data is None or data.real is None:
-                    raise InputError(f"The linkers cannot be valued: {_NO_REAL_CURVE}.")
+                    raise InputError("The linkers cannot be valued: ", _NO_REAL_CURVE, ".")
                 nominal, real = (growth(c, today, today, days) for c in (data.discount, data.real))
                 return np.asarray(index.reference(np.array([today])) * nominal / real)
 

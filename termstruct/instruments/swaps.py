@@ -18,11 +18,12 @@ from termstruct.instruments.fixings import (
 )
 from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
-from termstruct.instruments.schedule import refuse
+from termstruct.instruments.schedule import clause, refuse
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_dates, as_days, day_in, split
 from termstruct.markets.indices import swap_rules
 from termstruct.markets.rule_books import SwapRules
+from termstruct.notices import Command
 
 _LONGEST = 100
 
@@ -180,7 +181,7 @@ class Swaps(Tabled):
                 until = min(end[place], today)
                 factor[place] *= self._compounded(data, names[swap[place]], start[place], until)
             except InputError as error:
-                problems[int(swap[place])] = str(error)
+                problems[int(swap[place])] = clause(error)
         discount = 1 / growth(curve, today, day, paid)
         return Legs(swap, start, end, paid, periods.accrual[left], factor, discount), problems
 
@@ -193,6 +194,7 @@ class Swaps(Tabled):
         if np.isnan(rates).any():
             raise InputError(
                 f"it needs the {name!r} fixing of {day_text(days[np.isnan(rates)][0])}, which is "
-                "missing. Load it with 'ingest rates'"
+                "missing. Load it with ",
+                Command("ingest rates"),
             )
         return float(np.prod(1 + rates * np.diff(days, append=end) / rules.year_days))

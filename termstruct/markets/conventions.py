@@ -12,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from termstruct.codes import Code
 from termstruct.errors import InputError, choose
 from termstruct.markets.dates import DateLike, as_date
 from termstruct.markets.daycounts import CANADIAN, THIRTY, day_count_named
 from termstruct.markets.market import Convention
 from termstruct.markets.records import market_name, markets_from_toml
+from termstruct.notices import Command, Notice
 
-ADD_A_MARKET = "To add another, see 'termstruct markets add'."
+ADD_A_MARKET = Notice(Code.REMARK, "To add another, run ", Command("markets add", "FILE"), ".")
 _added: dict[str, Convention] = {}
 _in_use: list[dict[str, Convention]] = []
 
@@ -64,7 +66,7 @@ def convention(market: str | Convention) -> Convention:
     try:
         return known[choose(market, known, "market")]
     except InputError as error:
-        raise InputError(f"{error} {ADD_A_MARKET}") from None
+        raise InputError(error, " ", ADD_A_MARKET) from None
 
 
 def add_markets(source: Convention | str | os.PathLike[str]) -> list[Convention]:
@@ -107,7 +109,7 @@ def own_markets(source: Convention | str | os.PathLike[str]) -> list[Convention]
     except UnicodeDecodeError:
         raise InputError(f"{source}: a TOML file is text in UTF-8, and this is not.") from None
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(f"{source}: ", error) from None
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def market_from_record(name: str, record: Mapping[str, Any]) -> Convention:
             raise InputError("weekend lists days by number, from 0 (Monday) to 6 (Sunday).")
         return Convention(market_name(name), **given)
     except InputError as error:
-        raise InputError(f"Market {name!r}: {error}") from None
+        raise InputError(f"Market {name!r}: ", error) from None
 
 
 def market_record(market: Convention) -> dict[str, Any]:

@@ -2,9 +2,9 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from termstruct.errors import InputError, listing
 from termstruct.instruments.base import Batch, Instrument
 from termstruct.instruments.exercise import exercises
 from termstruct.instruments.payments import Cashflows
+from termstruct.instruments.schedule import clause
 from termstruct.markets import Convention, known_markets
+from termstruct.parallel import parallel_map
 from termstruct.pricing.context import PricingContext, context_for
 from termstruct.pricing.discounting import PaymentMatrix, at_same_yield, funding
 from termstruct.pricing.holdings import (
@@ -50,6 +52,15 @@ class Group:
     @cached_property
     def payments(self) -> PaymentMatrix:
         return PaymentMatrix.of(self.flows)
+
+    @cached_property
+    def factors(self) -> FloatArray:
+        """Today's discount factor to each distinct date of payment."""
+        return self.context.discount(self.payments.times)
+
+    def dirty(self, spreads: FloatArray) -> FloatArray:
+        """Today's invoice prices per 100 at continuous spreads, if no right is exercised."""
+        return self.payments.at_spreads(spreads, self.payments.times).worth(self.factors)
 
     @cached_property
     def quote_scale(self) -> FloatArray:
@@ -91,6 +102,26 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
+class BookMarks:
+    """What a book's holdings are held at today. Valuation and revaluation both start here."""
+
+    book: "Book"
+    spreads: FloatArray
+    """Continuous spreads over the curve; option-adjusted where a model values calls and puts."""
+    options: dict[int, "HeldOption"]
+    """The holdings whose rights are valued, by position."""
+    found: dict[int, Any] = field(default_factory=dict)
+    """What each function given to ``Book.marks`` returned."""
+
+    @cached_property
+    def dirty(self) -> FloatArray:
+        """Invoice prices per 100."""
+        prices = self.book.gathered(lambda group: group.dirty(self.spreads[group.rows]))
+        prices[list(self.options)] = [held.dirty for held in self.options.values()]
+        return prices
+
+
+@dataclass(frozen=True, eq=False)
 class Book:
     """Holdings that can all be valued, and those set aside with the reason."""
 
@@ -116,7 +147,7 @@ class Book:
             try:
                 context = context_for(batch, contexts)
             except InputError as error:
-                problems = dict.fromkeys(rows.tolist(), str(error)) | problems
+                problems = dict.fromkeys(rows.tolist(), clause(error)) | problems
                 continue
             found = batch.problems(context.settlement, context.data)
             problems = {int(rows[place]): cause for place, cause in found.items()} | problems
@@ -202,6 +233,25 @@ class Book:
                 spreads[group.rows[quoted]] = found[quoted]
         return spreads
 
+    def marks(
+        self, *, jobs: int = 1, also: Mapping[int, Callable[["HeldOption"], Any]] | None = None
+    ) -> BookMarks:
+        """Hold each holding at its quote if it has one, and otherwise at its spread.
+
+        ``jobs`` processes solve the holdings with calls or puts. A solution's grid stays in its
+        process, so ``also`` gives, by position, any more work that is to be done on it there.
+        """
+        spreads, options, found = self.spreads(), self.held_options(), {}
+        if options:
+            quotes = self.invoices("quote")
+            tasks = [(held, quotes[row], (also or {}).get(row)) for row, held in options.items()]
+            for row, done in zip(
+                list(options), parallel_map(_solved, tasks, jobs=jobs), strict=True
+            ):
+                options[row], found[row] = done
+                spreads[row] = options[row].spread
+        return BookMarks(self, spreads, options, found)
+
     def group_of(self, position: int) -> Group:
         return next(group for group in self.groups if position in group.rows)
 
@@ -284,6 +334,15 @@ def as_book(
     context = PricingContext(data, None, settlement)
     given = {"notional": notional, "price": price, "spread": np.nan}
     return Book.of(holdings, context, market, given)
+
+
+def _solved(
+    task: tuple["HeldOption", float, Callable[["HeldOption"], Any] | None],
+) -> tuple["HeldOption", Any]:
+    held, quote, more = task
+    held = held if np.isnan(quote) else held.quoted_at(quote)
+    _ = held.dirty  # kept with it, for a process that has no grid
+    return held, more(held) if more else None
 
 
 def _without(

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import FitError, InputError, UnsupportedError
 from termstruct.instruments import Instrument, price_problems
 from termstruct.markets.dates import DateLike
+from termstruct.notices import Notice
 from termstruct.pricing.claims import Claim, bond_claim, one_bond, settlement_dates
 from termstruct.pricing.engines.base import TOLERANCE, Engine
 from termstruct.pricing.engines.choice import pick_engine
@@ -152,9 +154,14 @@ def option_adjusted(
             oas = pricer.spread(price + claim.accrued)
             if math.isnan(oas):
                 notes += (
-                    f"{label(bond)} has no option-adjusted spread: none gives the price {price:g}, "
-                    "which is at or beyond a strike that can be exercised about now. Its effective "
-                    "risk is at the model's price.",
+                    Notice(
+                        Code.FAR_PRICE,
+                        f"{label(bond)} has no option-adjusted spread: none gives the price "
+                        f"{price:g}, which is at or beyond a strike that can be exercised about "
+                        "now. Its effective risk is at the model's price.",
+                        id=bond.id,
+                        price=float(price),
+                    ),
                 )
         spread = 0.0 if math.isnan(oas) else oas
         pricer.converge_duration(spread)
@@ -192,10 +199,13 @@ def repricer(
 
 def numerical_warning(bond: Instrument, error: float) -> tuple[str, ...]:
     """A warning, if an engine's own error is large enough to show in a quoted price."""
-    message = (
+    message = Notice(
+        Code.NUMERICAL_ERROR,
         f"{label(bond)}: the price has a numerical error of about {error:.2f} per 100, and its "
         "duration and convexity are rough. A model of three factors or fewer is priced on a grid, "
-        "which is more accurate than simulation."
+        "which is more accurate than simulation.",
+        id=bond.id,
+        error=float(error),
     )
     return (message,) if error > _LARGE_ERROR else ()
 
@@ -219,4 +229,4 @@ def naming(bond: Instrument) -> Iterator[None]:
     try:
         yield
     except (FitError, UnsupportedError) as error:
-        raise type(error)(f"{label(bond)}: {error}") from None
+        raise type(error)(f"{label(bond)}: ", error) from None

@@ -1,7 +1,7 @@
 """Every figure of a valuation: straight ones by group, then what calls and puts change."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,9 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.extensions import ExtensionArray
 
+from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import check_probability
 from termstruct.instruments import true_yield
-from termstruct.parallel import parallel_map
+from termstruct.notices import Notice
 from termstruct.pricing.book import Book
 from termstruct.pricing.cautions import book_cautions, named
 from termstruct.pricing.context import PricingContext, date_after
@@ -75,13 +77,20 @@ def _description(book: Book) -> str:
 def value_book(book: Book, wanted: Wanted, *, jobs: int = 1) -> Valuation:
     """Value a checked book. Warnings are kept in the result, and not raised."""
     figures = {name: np.full(len(book), np.nan) for name in _OFTEN_BLANK}
-    figures |= {"spread": book.spreads(), "option_value": np.zeros(len(book))}
-    figures["given"] = book.invoices("price")
+    given = book.invoices("price")
+    marks = book.marks(jobs=jobs, also=_option_work(book, given, wanted))
+    figures |= {"spread": marks.spreads, "option_value": np.zeros(len(book))}
+    figures |= {"given": given, "dirty": marks.dirty}
+    keys, scenarios = [*wanted.keys.values()], [*wanted.scenarios.values()]
     for group in book.groups:
         spreads, years = figures["spread"][group.rows], wanted.years(group.context)
-        found = risk_figures(group, spreads, [*wanted.keys.values()], [*wanted.scenarios.values()])
+        found = risk_figures(group, spreads, keys, scenarios)
         _place(figures, group.rows, found | {"rolled": rolled_prices(group, spreads, years)})
-    notes = _options(book, figures, wanted, jobs)
+    figures["option_value"][list(book.optional)] = np.nan
+    notes: list[str] = []
+    for row, (adjusted, cautions) in marks.found.items():
+        _place(figures, row, adjusted)
+        notes += cautions
     _at_prices(book, figures, wanted)
     drawn = any(group.context.draws is not None for group in book.groups)
     if drawn:
@@ -139,28 +148,24 @@ def _at_prices(book: Book, figures: Figures, wanted: Wanted) -> None:
     figures["oas"][valued] = figures["spread"][valued]
 
 
-def _options(book: Book, figures: Figures, wanted: Wanted, jobs: int) -> list[str]:
-    """Replace the figures that calls and puts change, wherever a model values them."""
-    figures["option_value"][list(book.optional)] = np.nan
-    if not (options := book.held_options()):
-        return []
-    from termstruct.pricing.held_option import OptionTask, option_figures
+def _option_work(book: Book, given: FloatArray, wanted: Wanted) -> dict[int, Callable[..., object]]:
+    """What gives the figures that calls and puts change, wherever a model values them."""
+    if not (rows := book.held_options()):
+        return {}
+    from termstruct.pricing.held_option import option_figures
 
     quotes = book.invoices("quote")
-    tasks = (
-        OptionTask(
-            held, quotes[row], figures["given"][row], wanted.until(book.group_of(row).context)
+    return {
+        row: partial(
+            option_figures,
+            quote=quotes[row],
+            price=given[row],
+            horizon=wanted.until(book.group_of(row).context),
+            keys=[*wanted.keys.values()],
+            scenarios=[*wanted.scenarios.values()],
         )
-        for row, held in options.items()
-    )
-    work = partial(
-        option_figures, keys=[*wanted.keys.values()], scenarios=[*wanted.scenarios.values()]
-    )
-    notes: list[str] = []
-    for row, (found, cautions) in zip(options, parallel_map(work, tasks, jobs=jobs), strict=True):
-        _place(figures, row, found)
-        notes += cautions
-    return notes
+        for row in rows
+    }
 
 
 def _intervals(book: Book, figures: Figures, level: float, jobs: int) -> list[str]:
@@ -190,9 +195,11 @@ def _far_prices(book: Book, figures: Figures) -> Iterator[str]:
     spread = np.abs(np.where(np.isnan(figures["oas"]), figures["z_spread"], figures["oas"]))
     points = spread * book.gathered(lambda group: group.years) * figures["dirty"]
     if (wide := (spread > _WIDE_SPREAD) & (points > 1) & np.isnan(book.numbers("spread"))).any():
-        yield (
+        yield Notice(
+            Code.FAR_PRICE,
             f"The prices given for {named(book, wide)} are over {1e4 * _WIDE_SPREAD:.0f} bp from "
-            "the curve. Check the units of the price and the coupon, and the market."
+            "the curve. Check the units of the price and the coupon, and the market.",
+            ids=book.names(np.flatnonzero(wide).tolist()),
         )
 
 

@@ -29,7 +29,7 @@ def risk_figures(
     keys: Sequence[Shift],
     scenarios: Sequence[Shift],
 ) -> Figures:
-    """Dirty prices at the spreads, with durations, convexity and the change in each scenario.
+    """Durations, convexity and the change in each scenario, at the spreads.
 
     Derivatives are exact for fixed payments, and central differences for floating ones. A swap may
     be worth nothing, so its durations are relative to its face value instead of its price.
@@ -39,8 +39,9 @@ def risk_figures(
         found = _bumped(group, spreads, keys, scenarios)
     else:
         held = payments.at_spreads(spreads, payments.times)
-        found = curve_figures(held, group.context.discount(payments.times), keys, scenarios)
-    base = found["dirty"] if group.batch.has_yield else np.full(spreads.size, 100.0)
+        found = curve_figures(held, group.factors, keys, scenarios)
+    dirty = found.pop("dirty")
+    base = dirty if group.batch.has_yield else np.full(spreads.size, 100.0)
     relative = {name: found[name] / base for name in ("effective_duration", "effective_convexity")}
     return found | relative | {"key_rates": found["key_rates"] / base[:, None]}
 

@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.instruments.base import Instrument
 from termstruct.markets.dates import as_days
+from termstruct.notices import Notice
 from termstruct.pricing.claims import CALL, Claim, bond_claim
 from termstruct.pricing.embedded import as_move, label, naming, numerical_warning, repricer
 from termstruct.pricing.engines.repricer import BP, Repricer
@@ -38,6 +40,9 @@ class HeldOption:
     premium: float = 0.0
     _pricers: dict[dt.date, tuple[Claim, Repricer]] = field(default_factory=dict, repr=False)
     _errors: dict[str, float] = field(default_factory=dict, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_pricers": {}}  # grids and paths are too large to send
 
     def quoted_at(self, dirty: float) -> "HeldOption":
         """This bond at the spread that gives a dirty price."""
@@ -70,7 +75,9 @@ class HeldOption:
                     self.model, aged, tenors, moves, spread=self.spread, pricer=pricer
                 )
             self._errors["scenarios"] = max(self.scenario_error, found.error)
-            worth += found.prices - self._straight(aged, 0.0) + self.premium
+            # Scenarios may take a finer grid than the mark did, and no move must still be no gain.
+            premium = self.premium if years else self.dirty - found.base
+            worth += found.prices - self._straight(aged, 0.0) + premium
         if not years:
             return worth
         paid = self.bond.market.business_days.following(as_days(at))
@@ -89,7 +96,6 @@ class HeldOption:
             convexity = pricer.convexity(self.spread, _CONVEXITY_BUMP)
         (base,), up, down, shocked = np.split(moved, np.cumsum([1, len(keys), len(keys)]))
         return {
-            "dirty": self.dirty,
             "option_value": self._straight(claim, 0.0) - self.dirty,
             "rolled": float(self.prices(np.zeros(1), np.zeros((1, 1)), horizon)[0]),
             "effective_duration": self.duration,
@@ -134,32 +140,31 @@ class HeldOption:
         return float(claim.amounts @ (factors * np.exp(-self.spread * left)))
 
 
-@dataclass(frozen=True)
-class OptionTask:
-    """One holding's terms and prices, in a form that can be sent to another process."""
-
-    held: HeldOption
-    quote: float
-    """The dirty price at which it is marked, or NaN to keep its spread."""
-    price: float
-    """The dirty price whose option-adjusted spread is reported, or NaN."""
-    horizon: dt.date
-
-
 def option_figures(
-    task: OptionTask, keys: Sequence[Shift], scenarios: Sequence[Shift]
+    held: HeldOption,
+    *,
+    quote: float,
+    price: float,
+    horizon: dt.date,
+    keys: Sequence[Shift],
+    scenarios: Sequence[Shift],
 ) -> tuple[dict[str, float | FloatArray], tuple[str, ...]]:
-    """A holding's option-adjusted figures, and any warnings."""
-    held = task.held if math.isnan(task.quote) else task.held.quoted_at(task.quote)
-    figures = held.figures(task.horizon, keys, scenarios) | {"spread": held.spread}
-    if math.isnan(task.price):
+    """A marked holding's option-adjusted figures, and any warnings.
+
+    ``quote`` is the dirty price at which it is marked, and ``price`` the one whose option-adjusted
+    spread is reported. Either may be NaN.
+    """
+    figures = held.figures(horizon, keys, scenarios)
+    if math.isnan(price):
         return figures, held.warnings
-    given = held if task.price == task.quote else held.quoted_at(task.price)
+    given = held if price == quote else held.quoted_at(price)
     if not given.premium:
         return figures | {"oas": given.spread, "oas_duration": given.duration}, held.warnings
-    note = (
+    note = Notice(
+        Code.FAR_PRICE,
         f"{label(held.bond)} has no option-adjusted spread: its price is at or beyond a strike "
-        "that can be exercised about now."
+        "that can be exercised about now.",
+        id=held.bond.id,
     )
     return figures | {"oas_duration": figures["effective_duration"]}, (*held.warnings, note)
 

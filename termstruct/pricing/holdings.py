@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from termstruct.codes import Code
 from termstruct.errors import InputError
 from termstruct.instruments.base import Instrument
 from termstruct.instruments.exercise import exercise_problem, exercises
@@ -16,13 +17,19 @@ from termstruct.instruments.kinds import CONVENTIONS, in_place_of_coupon, kind_o
 from termstruct.instruments.schedule import DATE_TERMS, numbers, refuse, row_names
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import as_date, as_dates, as_days
+from termstruct.notices import Notice, Use
 
 Holdings: TypeAlias = Instrument | Iterable[Instrument] | pd.DataFrame
 Given: TypeAlias = Mapping[str, ArrayLike | None]
 """Values for ``notional``, ``price``, ``quote`` or ``spread`` that replace a table's own."""
 
 _WIDEST_SPREAD = 0.2
-_NO_BOND = "it is neither a bond nor cash, and cannot be valued (--skip-bad-rows leaves it out)"
+_NO_BOND = Notice(
+    Code.BAD_INPUT,
+    "it is neither a bond nor cash, and cannot be valued (",
+    Use(skip_bad_rows=True),
+    " leaves it out)",
+)
 RIGHTS = ("calls", "puts")
 _RIGHT_TERM = re.compile(r"(call|put)(s?$|[_ .]|t?able)", re.IGNORECASE)
 NUMBERS = {"coupon": np.nan, "notional": 100.0, "price": np.nan, "spread": np.nan, "quote": np.nan}
@@ -131,7 +138,9 @@ def with_rights(frame: pd.DataFrame) -> list[int]:
 
 def row_problems(frame: pd.DataFrame) -> dict[int, str]:
     missing = np.flatnonzero(~np.isfinite(frame["notional"].to_numpy())).tolist()
-    problems = dict.fromkeys(missing, "its notional is missing, or not a finite number")
+    problems: dict[int, str] = dict.fromkeys(
+        missing, "its notional is missing, or not a finite number"
+    )
     maturities = frame["maturity"].to_numpy()
     undated = np.flatnonzero(np.isnat(maturities)).tolist()
     problems |= {row: _NO_BOND for row in undated if frame["kind"].iat[row] == "other"}
@@ -151,9 +160,14 @@ def row_problems(frame: pd.DataFrame) -> dict[int, str]:
 
 def excluded_rows(
     frame: pd.DataFrame, problems: Mapping[int, str], *, skip_bad_rows: bool
-) -> tuple[str, ...]:
-    """A line for each row that is left out; or an error, if that is not allowed or leaves none."""
+) -> tuple[Notice, ...]:
+    """A notice for each row left out; or an error, if that is not allowed or leaves none."""
     if not skip_bad_rows or len(problems) == len(frame):
         refuse(frame, problems)
-    bad = sorted(problems)
-    return tuple(f"{n}: {problems[r]}." for r, n in zip(bad, row_names(frame, bad), strict=True))
+    bad, ids = sorted(problems), frame["id"].to_numpy() if "id" in frame else None
+    return tuple(
+        Notice(
+            Code.LEFT_OUT, f"{name}: ", problems[row], ".", id="" if ids is None else str(ids[row])
+        )
+        for row, name in zip(bad, row_names(frame, bad), strict=True)
+    )

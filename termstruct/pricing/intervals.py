@@ -10,10 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import InputError, TermstructError, check_probability, listing
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike
+from termstruct.notices import Notice
 from termstruct.parallel import parallel_map
 from termstruct.pricing.book import Holdings, as_book
 from termstruct.pricing.claims import Claim, bond_claim, settlement_dates
@@ -172,9 +174,14 @@ def intervals(
         f"{names[i]} ({len(rows) - used[i]})" for i in np.flatnonzero(used < len(rows)).tolist()
     ]:
         notes = (
-            f"Some of the {len(rows)} draws give no usable price, for {listing(short)}. These are "
-            "the extreme ones, so the interval from the rest is too narrow; where they are over "
-            "half, none is given.",
+            Notice(
+                Code.NUMERICAL_ERROR,
+                f"Some of the {len(rows)} draws give no usable price, for {listing(short)}. These "
+                "are the extreme ones, so the interval from the rest is too narrow; where they "
+                "are over half, none is given.",
+                draws=len(rows),
+                fewest_used=int(used.min()),
+            ),
         )
     return PriceIntervals(tuple(names), level, ends[0], ends[1], used, notes)
 

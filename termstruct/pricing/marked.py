@@ -14,7 +14,7 @@ from termstruct.curves.market_data import MarketData, as_market_data
 from termstruct.errors import InputError
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_date
-from termstruct.pricing.book import Book, Holdings
+from termstruct.pricing.book import Book, BookMarks, Holdings
 from termstruct.pricing.cautions import book_cautions
 from termstruct.pricing.context import PricingContext, ValuedOn, pricing_context
 from termstruct.pricing.moves import MovedGroup, rebased_data
@@ -52,16 +52,12 @@ class MarkedBook:
     def of(cls, book: Book) -> "MarkedBook":
         """Mark each holding at its quote if it has one, and otherwise at its spread."""
         book.require_one_currency("Revaluation")
-        spreads, quotes = book.spreads(), book.invoices("quote")
-        options = {}
-        for row, held in book.held_options().items():
-            options[row] = held if np.isnan(quotes[row]) else held.quoted_at(quotes[row])
-            spreads[row] = options[row].spread
+        marks = book.marks()
         notes = [
             *book_cautions(book),
-            *(note for each in options.values() for note in each.warnings),
+            *(note for each in marks.options.values() for note in each.warnings),
         ]
-        return cls(book, spreads, options, tuple(dict.fromkeys(notes)))
+        return cls(book, marks.spreads, marks.options, tuple(dict.fromkeys(notes)))
 
     def __len__(self) -> int:
         return len(self.book)
@@ -115,7 +111,7 @@ class MarkedBook:
     @cached_property
     def dirty(self) -> FloatArray:
         """Today's invoice prices per 100."""
-        return np.asarray(self.prices([0.0], [[0.0]])[0])
+        return BookMarks(self.book, self.spreads, self.options).dirty
 
     @property
     def values(self) -> FloatArray:

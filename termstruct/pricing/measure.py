@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves import Curve
 from termstruct.errors import FitError, InputError, TermstructError, UnsupportedError, choose
 from termstruct.models import Model, TermStructureModel
 from termstruct.models.short_rate.one_factor import LOWEST, OneFactor, one_factor_form, state_form
+from termstruct.notices import Notice, Use
 from termstruct.pricing.model import AnyModel, PricingModel, tenors
 from termstruct.pricing.model_cautions import below_floor, of_dynamics, with_volatility_checked
 
@@ -190,9 +192,13 @@ def _start(state: Model, shift: float, r0: float | None, curve: Curve, notes: li
     start = float(curve.forward(0.0)) + shift
     if state.positive and start < 0:
         notes.append(
-            f"The curve's short rate, {start - shift:.3%}, is below the floor of {state.name}, "
-            "which therefore starts 1 bp above it, with almost no volatility. An estimate with a "
-            "larger shift, or vasicek, suits this curve better."
+            Notice(
+                Code.DOUBTFUL_MODEL,
+                f"The curve's short rate, {start - shift:.3%}, is below the floor of "
+                f"{state.name}, which therefore starts 1 bp above it, with almost no volatility. "
+                "An estimate with a larger shift, or vasicek, suits this curve better.",
+                short_rate=start - shift,
+            )
         )
     return max(start, LOWEST) if state.positive else start
 
@@ -247,8 +253,9 @@ def calibrate(real_world: PricingModel, dynamics: OneFactor) -> PricingModel:
             fitted = _with_premium(real_world, dynamics, premium)
             return replace(fitted, warnings=_cautions(premium * root, fitted.rmse_bp))
     raise FitError(
-        f"No market price of risk brings this {real_world.model.name} model near the curve. "
-        "Use the measure 'curve'."
+        f"No market price of risk brings this {real_world.model.name} model near the curve. Use ",
+        Use(measure="curve"),
+        ".",
     )
 
 
@@ -260,13 +267,23 @@ def _cautions(sharpe_ratio: float, rmse_bp: float) -> tuple[str, ...]:
     notes = []
     if rmse_bp > _POOR_FIT_BP:
         notes.append(
-            f"The model misses the curve by {rmse_bp:.0f} bp RMS, and straight bonds are mispriced "
-            "by as much. The measure 'curve' reprices them."
+            Notice(
+                Code.DOUBTFUL_MODEL,
+                f"The model misses the curve by {rmse_bp:.0f} bp RMS, and straight bonds are "
+                "mispriced by as much. With ",
+                Use(measure="curve"),
+                " they are repriced.",
+                rmse_bp=rmse_bp,
+            )
         )
     if abs(sharpe_ratio) > _LARGE_SHARPE_RATIO:
         notes.append(
-            f"The market price of risk implies a Sharpe ratio of {abs(sharpe_ratio):.3g} on bonds, "
-            "which is not credible: the estimated drift and the curve disagree."
+            Notice(
+                Code.DOUBTFUL_MODEL,
+                f"The market price of risk implies a Sharpe ratio of {abs(sharpe_ratio):.3g} on "
+                "bonds, which is not credible: the estimated drift and the curve disagree.",
+                sharpe_ratio=abs(sharpe_ratio),
+            )
         )
     return tuple(notes)
 

@@ -11,11 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves import Curve
 from termstruct.display import Result
 from termstruct.errors import InputError
 from termstruct.models import Model, TermStructureModel
 from termstruct.models.short_rate.one_factor import one_factor_form
+from termstruct.notices import Notice
 from termstruct.pricing.engines.discounting import todays_discount
 from termstruct.pricing.volatility import implied_volatility, in_bp
 
@@ -154,9 +156,12 @@ class PricingModel(Result):
         """
         if not (self.curve and self.curve.span and maturity > self.curve.span[1]):
             return ()
-        message = (
+        message = Notice(
+            Code.EXTRAPOLATED,
             f"{what} pays at {maturity:.1f} years, where the curve is extrapolated: it was fitted "
-            f"up to {self.curve.span[1]:.1f}."
+            f"up to {self.curve.span[1]:.1f}.",
+            years=float(maturity),
+            fitted_to=float(self.curve.span[1]),
         )
         return (message,) if self.curve.extrapolates(maturity) else ()
 

@@ -11,6 +11,7 @@ import pandas as pd
 from termstruct.arrays import FloatArray
 from termstruct.display import Result
 from termstruct.errors import counted
+from termstruct.notices import framed
 from termstruct.pricing.shifts import Shift
 
 _AVERAGED = (
@@ -53,7 +54,8 @@ class Valuation(Result):
     level : float or None
         The probability of the intervals ``clean_lower`` to ``clean_upper``, if there are any.
     excluded : tuple of str
-        The rows that were left out, each with its cause. No total includes them.
+        The rows that were left out, each with its cause. No total includes them. Each is a
+        ``Notice``, with the holding's ``id`` among its facts.
     warnings : tuple of str
         What needs care in reading the figures.
     volatility_10y, realised_10y : float or None
@@ -260,4 +262,4 @@ class Valuation(Result):
         return self.bonds[shown + ["clean_lower", "clean_upper"] * (self.level is not None)]
 
     def _notes(self) -> Sequence[str]:
-        return [*super()._notes(), *(f"Left out: {line}" for line in self.excluded)]
+        return [*super()._notes(), *(framed("Left out: ", line) for line in self.excluded)]

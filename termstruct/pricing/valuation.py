@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from termstruct.codes import Code
 from termstruct.curves.market_data import MarketData
 from termstruct.errors import InputError, TermstructWarning
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike
+from termstruct.notices import Notice
 from termstruct.pricing.book import Book, Holdings
 from termstruct.pricing.context import PricingContext, ValuedOn, pricing_context
 from termstruct.pricing.figures import Wanted, value_book
@@ -24,9 +26,10 @@ from termstruct.pricing.shifts import (
     scenario_shifts,
 )
 
-_UNUSED_SPREADS = (
+_UNUSED_SPREADS = Notice(
+    Code.SUSPECT_DATA,
     "The table's 'spread' column is not used. If it holds decimal spreads over the curve, pass "
-    "spread=table['spread']."
+    "spread=table['spread'].",
 )
 
 

@@ -168,7 +168,7 @@ def test_a_missing_month_is_named_and_never_filled_in():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"real": None}, "fit --real"),
+        ({"real": None}, "Fit\\(real=True"),
         ({"fixings": {"hicp": LEVELS}}, "needs the series 'eu-hicpxt'.*'hicp'"),
         ({"fixings": {"eu-hicpxt": LEVELS / 1.1}}, "same index and base year"),
         ({"fixings": {"eu-hicpxt": LEVELS.resample("D").ffill()}}, "one positive level a month"),

@@ -61,7 +61,8 @@ FIRST_PERIODS = {
 
 
 def gilts(shared, kind):
-    table = pd.concat(map(pd.read_csv, sorted((shared / "data/bonds").glob("gilt*.csv"))))
+    files = ("gilt-T24-history.csv", "gilt-TS27-history.csv", "gilts-2023-12-01.csv")
+    table = pd.concat(pd.read_csv(shared / "data/bonds" / name) for name in files)
     table = table[table["Type"] == kind]
     first = [FIRST_PERIODS.get(isin, (None, None)) for isin in table["ISIN"]]
     table = table.assign(

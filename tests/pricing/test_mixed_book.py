@@ -8,10 +8,19 @@ import pandas as pd
 import pytest
 import QuantLib as ql
 
+from termstruct.codes import Code
 from termstruct.curves import NelsonSiegel
 from termstruct.curves.market_data import MarketData
 from termstruct.errors import InputError
-from termstruct.instruments import Bond, FloatingRateNote, InflationLinkedBond, OvernightIndexSwap
+from termstruct.instruments import (
+    Bond,
+    Exercise,
+    FloatingRateNote,
+    InflationLinkedBond,
+    OvernightIndexSwap,
+)
+from termstruct.instruments.kinds import known_kinds
+from termstruct.models import HullWhite
 from termstruct.pricing import value
 from termstruct.pricing.marked import mark_book
 
@@ -144,3 +153,49 @@ def test_each_holding_is_valued_on_its_own_markets_curve():
     assert (valued.currencies, valued.warnings) == (("EUR", "USD", "GBP"), ())
     with pytest.raises(InputError, match=r"row 2\): it needs a curve for market us"):
         value(table, {"it": DATA})
+
+
+def random_table(rng):
+    """Each kind, and a callable and a putable, on the curve, at a spread and at a quote."""
+    terms = [
+        {"kind": "bond"},
+        {"kind": "bill", "coupon": 0.0, "maturity": "2025-11-14"},
+        {"kind": "linker", "accrual_start": "2022-05-15"},
+        {"kind": "floater", "coupon": np.nan, "margin": rng.uniform(0, 0.015)},
+        {"kind": "cash", "coupon": np.nan, "maturity": None},
+        {"kind": "bond", "calls": (Exercise("2027-05-15"),)},
+        {"kind": "bond", "puts": (Exercise("2028-05-15"),)},
+    ]
+    rows = [
+        {"coupon": rng.uniform(0.01, 0.05), "maturity": f"{rng.integers(2030, 2036)}-05-15"}
+        | {"notional": rng.normal(0, 1e6), **each, **mark}
+        for each in terms
+        for mark in ({}, {"spread": rng.uniform(-0.002, 0.01)}, {"quote": rng.uniform(97, 101)})
+    ]
+    return pd.DataFrame(rows).sample(frac=1, random_state=rng)
+
+
+@pytest.mark.filterwarnings("ignore::termstruct.errors.TermstructWarning")
+@pytest.mark.parametrize(("seed", "modelled"), [(0, False), (1, False), (2, False), (3, True)])
+def test_a_valuation_and_a_marked_book_agree_on_every_kind_and_mark(seed, modelled):
+    table = random_table(np.random.default_rng(seed))
+    assert {kind.name for kind in known_kinds()} <= set(table["kind"])
+    on = HullWhite(DATA.discount, kappa=0.05, sigma=0.01) if modelled else DATA
+    given = {"market": "it", "data": DATA if modelled else None}
+    given |= {"quote": table["quote"], "spread": table["spread"]}
+    valued, marked = value(table, on, **given).bonds, mark_book(table, on, **given)
+    assert marked.values == pytest.approx(valued["value"].to_numpy(), rel=1e-13)
+    assert marked.spreads == pytest.approx(valued["spread"].to_numpy(), abs=1e-15)
+    assert marked.prices(TENORS, np.zeros(3))[0] == pytest.approx(marked.dirty, rel=1e-12)
+    quoted = (table["quote"].notna() & (table["kind"] != "cash")).to_numpy()
+    assert valued["clean"][quoted].tolist() == pytest.approx(table["quote"][quoted].tolist())
+
+
+def test_a_row_that_is_left_out_is_a_notice_with_its_id_and_remedy():
+    terms = {"coupon": [0.04, np.nan], "maturity": ["2030-05-15", None], "kind": ["bond", "other"]}
+    table = pd.DataFrame(terms | {"id": ["btp", "future"]})
+    with pytest.raises(InputError) as refused:
+        mark_book(table, DATA, market="it")
+    assert refused.value.notice.remedy == {"skip_bad_rows": True}
+    (left_out,) = mark_book(table, DATA, market="it", skip_bad_rows=True).excluded
+    assert (left_out.code, left_out.facts) == (Code.LEFT_OUT, {"id": "future"})
