@@ -21,7 +21,9 @@ _TAKEN = (
     *("coupon", "maturity", "accrual_start", "first_coupon", "last_coupon", "calls", "puts"),
     *CONVENTIONS,
 )
-_BOOK_TABLES = ("values", "risk", "spreads", "options", "carry", "key-rates", "scenarios", "all")
+FIRST_TABLES = ("values", "risk", "spreads", "options")
+LAST_TABLES = ("carry", "key-rates", "scenarios")
+"""The tables that any valuation has. Those of the kinds are shown between them."""
 
 
 @dataclass(frozen=True)
@@ -224,7 +226,7 @@ def add_kind(kind: Kind) -> Kind:
             raise InputError(f"A kind is named in lower case, without padding; got {name!r}.")
         if name == "other" or any(name in other.names for other in others):
             raise InputError(f"There is a kind called {name!r} already.")
-    tables = (*_BOOK_TABLES, *(other.table.name for other in others if other.table))
+    tables = (*FIRST_TABLES, *LAST_TABLES, "all", *(k.table.name for k in others if k.table))
     if kind.table and kind.table.name in tables:
         raise InputError(f"There is a table called {kind.table.name!r} already.")
     holds = {term.name: term.holds for other in others for term in other.terms}

@@ -1,30 +1,45 @@
 """The tables of a valuation, for the terminal and the report alike."""
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from termstruct.instruments.kinds import Figure, KindTable, kind_named, known_kinds
+from termstruct.instruments.kinds import (
+    FIRST_TABLES,
+    LAST_TABLES,
+    Figure,
+    KindTable,
+    kind_named,
+    known_kinds,
+)
 from termstruct.report.columns import Column, basis_points, fixed, percent
 
 if TYPE_CHECKING:
     from termstruct.pricing import Valuation
 
 
-def when_held() -> tuple[str, ...]:
-    """The tables of some holdings only, which are shown whenever the book has any."""
-    return ("options", *_of_kinds())
+class _Names(Sequence[str]):
+    """Names of tables: some, then those of the kinds that are known by now, then some more."""
 
+    def __init__(self, before: Sequence[str], after: Sequence[str] = ()) -> None:
+        self._before, self._after = before, after
 
-def tables() -> tuple[str, ...]:
-    """The name of every table of holdings, in the order in which they are shown."""
-    return ("values", "risk", "spreads", *when_held(), "carry", "key-rates", "scenarios")
+    def __getitem__(self, place: Any) -> Any:
+        return (*self._before, *_of_kinds(), *self._after)[place]
+
+    def __len__(self) -> int:
+        return len(self._before) + len(_of_kinds()) + len(self._after)
 
 
 def _of_kinds() -> dict[str, KindTable]:
     return {kind.table.name: kind.table for kind in known_kinds() if kind.table}
 
 
-TABLES, WHEN_HELD = tables(), when_held()
+TABLES = _Names(FIRST_TABLES, LAST_TABLES)
+SHOWN = _Names(FIRST_TABLES, (*LAST_TABLES, "all"))
+"""What a user may ask to be shown."""
+WHEN_HELD = _Names(["options"])
+"""The tables of some holdings only, which are shown whenever the book has any."""
 
 TOTALS = (
     Column("currency"),
@@ -103,7 +118,7 @@ def heading(portfolio: str, valuation: "Valuation", market: str, date: dt.date) 
 
 
 def rows_of(table: str, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The records that belong in one of ``tables()``."""
+    """The records that belong in one of ``TABLES``."""
     if table == "options":
         return [record for record in records if record["options"] != "none"]
     if own := _of_kinds().get(table):
@@ -118,7 +133,7 @@ def totals(valuation: "Valuation") -> list[dict[str, object]]:
 
 
 def bond_table(valuation: "Valuation", table: str) -> tuple[str, list[Column]]:
-    """The title and columns of one of ``tables()``, for the rows of ``to_records()``."""
+    """The title and columns of one of ``TABLES``, for the rows of ``to_records()``."""
     if own := _of_kinds().get(table):
         return own.title, [Column("id"), *map(_column, own.figures)]
     columns = list(_BY_BOND.get(table, ()))

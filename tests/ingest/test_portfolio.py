@@ -63,7 +63,7 @@ def test_a_bad_row_is_always_an_error(text, row, message):
         ("callable", "yes", "has an option, but no date"),
         ("quantity", "10", "could count bonds or face value"),
         ("dirty price", "99", "prices are dirty"),
-        ("notional", '"1,000"', "--decimal point or --decimal comma"),
+        ("notional", '"1,000"', "decimal='point' or decimal='comma'"),
     ],
 )
 def test_columns_that_cannot_be_taken_on_trust(text, header, cell, message):
@@ -106,7 +106,7 @@ def test_each_row_has_its_own_kind_currency_and_conventions(text):
 
 def test_a_spread_of_unclear_unit_is_asked_about(text):
     source = text("id,coupon,maturity,spread", "A,4,2030-06-15,0.85")
-    with pytest.raises(InputError, match="--spread-unit percent or --spread-unit bp"):
+    with pytest.raises(InputError, match="spread_unit='percent' or spread_unit='bp'"):
         read_portfolio(source, spreads=True)
     assert read_portfolio(source, spread_unit="percent")["spread"].item() == 0.0085
 
@@ -166,7 +166,7 @@ def test_a_workbook_with_cells_shown_as_percentages(tmp_path):
 def test_a_spread_is_read_only_when_asked_for(text, cell):
     frame = read_portfolio(text("id,coupon,maturity,spread", f"A,4,2030-06-15,{cell}"))
     assert "spread" not in frame
-    assert any("--spread-unit" in note for note in frame.attrs["notes"])
+    assert any("spread_unit=" in note for note in frame.attrs["notes"])
 
 
 def test_a_mapped_spread_is_read(text):

@@ -1,12 +1,14 @@
 """What a portfolio says of a holding beyond its coupon and dates: kind, market and spread."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import choose
 from termstruct.ingest.advice import choices, ignoring
 from termstruct.ingest.readers.instruments import described, other_kinds, read_kinds
@@ -14,9 +16,23 @@ from termstruct.ingest.readers.own_terms import OWN_TERMS, read_own_terms
 from termstruct.ingest.readers.reading import lines_of
 from termstruct.ingest.readers.selection import complete_linkers
 from termstruct.ingest.tables.cells import fold, is_missing
+from termstruct.ingest.tables.dates import read_dates
 from termstruct.ingest.tables.numbers import IN_WORDS, PER_UNIT, read_numbers, stated_unit
 from termstruct.ingest.tables.table import Column, Labels, Table
+from termstruct.instruments.kinds import (
+    CASH,
+    FIXED,
+    FLOATER,
+    LINKER,
+    Kind,
+    Term,
+    known_kinds,
+    own_terms,
+)
 from termstruct.markets import known_markets
+from termstruct.notices import Notice, Use
+
+Kinds: TypeAlias = NDArray[np.object_]
 
 HELD_TERMS = {
     **OWN_TERMS,
@@ -27,33 +43,57 @@ _SURELY_BP = 5.0
 _WIDEST_SPREAD = 0.2
 
 
+def named_kinds(table: Table, found: Mapping[str, Column]) -> Kinds:
+    """Each row's kind, where its ``kind`` cell is just that name; empty for bonds and cash."""
+    if (column := found.get("kind")) is None:
+        return np.full(len(table.lines), "", dtype=object)
+    names = {name: kind.name for kind in _special_kinds() for name in kind.names}
+    return np.array([names.get(text, "") for text in column.folded], dtype=object)[column.codes]
+
+
 def holding_kinds(
     table: Table, found: Mapping[str, Column], cash: BoolArray, others: BoolArray
-) -> NDArray[np.object_]:
-    """``cash``, ``other``, ``linker``, ``floater``, ``bill`` or ``bond`` for each row."""
-    kinds, bonds = other_kinds(table, found), ~cash & ~others
-    linkers, floaters = kinds["inflation-linked"], kinds["floating-rate"]
-    if "base_index" in found:
-        linkers = linkers | ~found["base_index"].where(is_missing)
-    if "margin" in found:
-        without = found["coupon"].where(is_missing) if "coupon" in found else True
-        floaters = floaters | (without & ~found["margin"].where(is_missing))
-    table.reject(kinds["step-up"] & bonds, "is step-up, and a changing coupon cannot be valued")
+) -> Kinds:
+    """For each row, ``cash``, ``other``, ``bill``, ``bond`` or the name of another kind."""
+    called, named = other_kinds(table, found), named_kinds(table, found)
+    no_coupon = found["coupon"].where(is_missing) if "coupon" in found else True
+    rows = {CASH.name: cash, "other": others}
+    for kind in _special_kinds():
+        seems = called.get(kind.description, np.zeros(named.size, dtype=bool))
+        for term in kind.terms:
+            if term.telling and term.name in found:
+                seems = seems | ~found[term.name].where(is_missing) & (
+                    kind.fixed_coupon | no_coupon
+                )
+        rows[kind.name] = np.where(named == "", seems, named == kind.name)
+    rows["bill"] = np.asarray(read_kinds(table, found) == "bill")
+    kinds = np.select(list(rows.values()), list(rows), FIXED.name).astype(object)
+    bonds = ~cash & ~others
+    unvalued = called["step-up"] & ~of_kinds(kinds, lambda kind: kind.description == "step-up")
+    table.reject(unvalued & bonds, "is step-up, and a changing coupon cannot be valued")
     italia = described(found, "btp ?italia", len(table.lines))
     table.reject(italia & bonds, "is a BTP Italia, whose indexation is not supported")
-    bills = read_kinds(table, found) == "bill"
-    names = ["cash", "other", "linker", "floater", "bill"]
-    return np.select([cash, others, linkers, floaters, bills], names, "bond").astype(object)
+    return kinds
+
+
+def of_kinds(kinds: Kinds, test: Callable[[Kind], bool]) -> BoolArray:
+    """The rows whose kind passes a test."""
+    return np.isin(kinds, [kind.name for kind in known_kinds() if test(kind)])
+
+
+def _special_kinds() -> list[Kind]:
+    return [kind for kind in known_kinds() if kind not in (FIXED, CASH)]
 
 
 def read_held_terms(
     table: Table,
     found: Mapping[str, Column],
-    kinds: NDArray[np.object_],
+    kinds: Kinds,
     margin_unit: str | None,
 ) -> dict[str, Any]:
     """The columns of those further terms that any row states."""
-    found, linkers, floaters = dict(found), kinds == "linker", kinds == "floater"
+    # These two share their reader with files of quotes, which knows their publishers' habits.
+    found, linkers, floaters = dict(found), kinds == LINKER.name, kinds == FLOATER.name
     if "spread" in found and "margin" not in found:  # a floater's "spread" is its quoted margin
         found["margin"] = found["spread"]
     markets = _markets(table, found["market"]) if "market" in found else None
@@ -74,24 +114,48 @@ def read_held_terms(
     complete_linkers(table, found, own, linkers, np.asarray(gilts))
     if column := found.get("currency"):
         unread = own.currency.isna() & ~column.where(is_missing)
-        table.reject_cells(unread, column, "is no currency (--map currency= ignores the column)")
+        table.reject_cells(unread, column, _is_not("currency", "is no currency"))
     if column := found.get("frequency"):
         unread = np.isnan(own.frequency) & ~column.where(is_missing) & table.active
         if unread.any():
-            table.warnings.append(
+            table.warn(
                 f"{column.header!r} is not understood on {lines_of(table, unread)}, so those bonds "
-                "pay as often as their market's do."
+                "pay as often as their market's do.",
+                column=column.header,
             )
     columns: dict[str, Any] = dict(own.stated(table.active))
+    for name, term in own_terms().items():
+        rows = of_kinds(kinds, partial(_has, name)) & ~linkers & ~floaters & table.active
+        if name in found and rows.any():
+            values = _term_values(table, found[name].blanked(~rows), term)
+            columns[name] = np.where(rows, values, columns[name]) if name in columns else values
     if markets is not None:
         columns["market"] = markets
     return columns
 
 
+def _has(name: str, kind: Kind) -> bool:
+    return any(term.name == name for term in kind.terms)
+
+
+def _term_values(table: Table, column: Column, term: Term) -> NDArray[Any]:
+    """A kind's own column, by the type that its record gives."""
+    if term.holds == "text":
+        return np.asarray(column.labels(), dtype=object)
+    if term.holds == "date":
+        return read_dates(table, {term.name: column})[term.name]
+    values, percent, bp = read_numbers(table, column)
+    if term.holds == "number":
+        return values
+    unit = stated_unit(column.header) or "percent"
+    table.note(f"{column.header!r} is in {IN_WORDS[unit]}.")
+    return np.asarray(values / np.select([percent, bp], [100.0, 10_000.0], PER_UNIT[unit]))
+
+
 def read_spreads(
     table: Table,
     found: Mapping[str, Column],
-    kinds: NDArray[np.object_],
+    kinds: Kinds,
     unit: str | None,
     *,
     wanted: bool,
@@ -100,13 +164,15 @@ def read_spreads(
     if (column := found.get("spread")) is None:
         return {}
     if "margin" not in found:
-        column = column.blanked(kinds == "floater")
+        column = column.blanked(kinds == FLOATER.name)
     if wanted or unit or _is_mapped(table, "spread"):
         return {"spread": _spreads(table, column, unit)}
     if not column.where(is_missing)[table.active].all():
         table.note(
             f"{column.header!r} is not used to value the bonds. If it is their spread over the "
-            "curve, add --spread-unit bp, percent or decimal."
+            "curve, give its unit (bp, percent or decimal), as in ",
+            Use(spread_unit="bp"),
+            ".",
         )
     return {}
 
@@ -117,6 +183,10 @@ def drop_last_paid(table: Table, found: dict[str, Column]) -> None:
         header = column.header.strip().lower()
         if header != "last_coupon" and not header.startswith("penultimate"):
             del found["last_coupon"]
+
+
+def _is_not(field: str, problem: str) -> Notice:
+    return Notice(Code.BAD_INPUT, f"{problem} (", Use(columns={field: ""}), " ignores the column)")
 
 
 def _is_mapped(table: Table, field: str) -> bool:
@@ -132,10 +202,10 @@ def _markets(table: Table, column: Column) -> Labels | None:
     }
     markets = column.labels(lambda text: names.get(fold(text)))
     if markets[table.active].isna().all():
-        table.note(f"{column.header!r} names no market that 'termstruct markets' lists: not used.")
+        table.note(f"{column.header!r} names no known market, and is not used.")
         return None
     unknown = markets.isna() & ~column.where(is_missing)
-    table.reject_cells(unknown, column, "is not a known market (--map market= ignores the column)")
+    table.reject_cells(unknown, column, _is_not("market", "is not a known market"))
     return markets
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Unpack
 
 import numpy as np
@@ -23,6 +24,8 @@ from termstruct.ingest.readers.held_terms import (
     HELD_TERMS,
     drop_last_paid,
     holding_kinds,
+    named_kinds,
+    of_kinds,
     read_held_terms,
     read_spreads,
 )
@@ -51,17 +54,17 @@ from termstruct.ingest.tables.headers import (
 from termstruct.ingest.tables.layout import read_table
 from termstruct.ingest.tables.source import Readable, Source, as_source
 from termstruct.ingest.tables.table import Column, Table, TableOptions
+from termstruct.instruments.kinds import Term, in_place_of_coupon, own_terms
+from termstruct.notices import Use
 
-_FIELDS = Fields(
-    {
-        "date": "date|as of|as of date|valuation date|position date|data|datum|stichtag|fecha",
-        **TERMS,
-        **PRICES,
-        **HELD_TERMS,
-        **POSITION_FIELDS,
-        **RIGHT_FIELDS,
-    }
-)
+_COMMON = {
+    "date": "date|as of|as of date|valuation date|position date|data|datum|stichtag|fecha",
+    **TERMS,
+    **PRICES,
+    **HELD_TERMS,
+    **POSITION_FIELDS,
+    **RIGHT_FIELDS,
+}
 _DATES = ("maturity", "accrual_start", "first_coupon", "last_coupon", "issue")
 _OF_ANY_ROW = ("id", "name", "kind", "date", "currency", "market", *PRICES, *POSITION_FIELDS)
 _UNREAD = re.compile(
@@ -94,8 +97,8 @@ def read_portfolio(
 
     The file has the columns ``id``, ``coupon`` and ``maturity``, or ids alone where a store has
     the terms. Without a ``notional`` column, each notional is 100. A row's ``kind`` may be
-    ``linker``, ``floater`` or ``cash``, and it may state its own ``market``, ``currency``,
-    ``frequency`` and ``day_count``.
+    ``linker``, ``floater``, ``cash`` or one from ``instruments.add_kind``, and it may state its own
+    ``market``, ``currency``, ``frequency`` and ``day_count``.
 
     A call is given by ``call_date`` (European), by ``call_from`` and ``call_to`` (American), or by
     a ``call_schedule`` such as ``2027-06-01@101; 2028-06-01@100`` (Bermudan). So is a put.
@@ -135,14 +138,21 @@ def read_portfolio(
     return holdings
 
 
+@cache
+def _fields(terms: tuple[Term, ...]) -> Fields:
+    """The columns of a portfolio. A header that all files use keeps its common meaning."""
+    return Fields({term.name: "|".join((term.name, *term.headers)) for term in terms} | _COMMON)
+
+
 def _read(source: Source, options: _Options, layout: TableOptions) -> Reading:
-    table = read_table(source, _FIELDS.knows, layout, ragged=True)
+    fields = _fields(tuple(own_terms().values()))
+    table = read_table(source, fields.knows, layout, ragged=True)
     publisher = recognise(table)
-    found = _FIELDS.find(table, usual=publisher.fields)
+    found = fields.find(table, usual=publisher.fields)
     drop_last_paid(table, found)
     apply_where(table)
     cash = cash_rows(table, found)
-    others = other_assets(table, found) & ~cash
+    others = other_assets(table, found) & ~cash & (named_kinds(table, found) == "")
     flagged = _check_unread(table, found)
     if not _ids_alone(found):
         terms_from_names(table, found)
@@ -164,7 +174,8 @@ def _read(source: Source, options: _Options, layout: TableOptions) -> Reading:
     straight = ~(rights["calls"].astype(bool) | rights["puts"].astype(bool))
     optional = flagged | other_kinds(table, found)["callable or puttable"]
     table.reject(optional & straight & ~cash & ~others, "has an option, but no date for it")
-    coupon = _coupons(table, found, options, publisher, price, termless | (kinds == "floater"))
+    without = termless | of_kinds(kinds, lambda kind: not kind.fixed_coupon)
+    coupon = _coupons(table, found, options, publisher, price, without)
     columns: dict[str, Any] = {
         "id": _ids(table, found, cash | others, publisher),
         "coupon": coupon,
@@ -209,11 +220,13 @@ def _check_columns(table: Table, found: Mapping[str, Column]) -> None:
     require(table, found, "id" if "name" not in found else "name")
     if found.keys() & {"coupon", "maturity"}:
         require(table, found, "maturity")
-        if not found.keys() & {"margin", "spread"}:
+        if not found.keys() & {"spread", *in_place_of_coupon()}:
             require(table, found, "coupon")
     if "dirty" in found and "clean" not in found and "price" not in found:
         raise table.error(
-            "its prices are dirty. Give clean ones, or ignore them with --map dirty=."
+            "its prices are dirty. Give clean ones, or ignore them with ",
+            Use(columns={"dirty": ""}),
+            ".",
         )
     note_columns(table, found)
 
@@ -248,15 +261,18 @@ def _check_unread(table: Table, found: Mapping[str, Column]) -> BoolArray:
         if match[2] and (filled & ~column.where(lambda text: fold(text) in _YES)).any():
             raise table.error(
                 f"the column {column.header!r} looks like a call or put term that would be "
-                "ignored. Rename or --map it to call_date (one day), call_from (any time after), "
-                "call_to, call_price or call_schedule, or the same for put; or remove it."
+                "ignored. Name it call_date (one day), call_from (any time after), call_to, "
+                "call_price or call_schedule, or the same for put, in the file or with ",
+                Use("columns"),
+                "; or remove it.",
             )
         if match[2]:
             flagged |= filled
         elif "notional" not in found:
             raise table.error(
-                f"{column.header!r} could count bonds or face value. If it is face value, "
-                f"add --map notional={column.header}; if not, add a notional column."
+                f"{column.header!r} could count bonds or face value. If it is face value, add ",
+                Use(columns={"notional": column.header}),
+                "; if not, add a notional column.",
             )
     return flagged
 
@@ -270,9 +286,12 @@ def _check_one_book(table: Table, found: Mapping[str, Column], columns: Mapping[
     if column := found.get("date"):
         days = terms.assign(day=column.labels())[table.active].drop_duplicates()
         if days["id"].duplicated().any():
-            table.warnings.append(
+            table.warn(
                 f"Bonds appear under several values of {column.header!r}, and are added up. If "
-                f"these are different days' holdings, choose one with --where {column.header}=DAY."
+                "these are different days' holdings, choose one with ",
+                Use(where={column.header: "DAY"}),
+                ".",
+                column=column.header,
             )
 
 
@@ -307,7 +326,10 @@ def _warn_of_issue_dates(
 ) -> None:
     if "issue" in dates and "accrual_start" not in dates:
         header, lines = found["issue"].header, lines_of(table, ~np.isnat(dates["issue"]))
-        table.warnings.append(
+        table.warn(
             f"{header!r} is not taken as the accrual start ({lines}). If a bond is in an odd "
-            f"first period that begins then, add --map accrual_start={header}."
+            "first period that begins then, add ",
+            Use(columns={"accrual_start": header}),
+            ".",
+            column=header,
         )

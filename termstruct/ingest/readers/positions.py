@@ -12,6 +12,7 @@ from termstruct.ingest.readers.reading import lines_of
 from termstruct.ingest.tables.cells import fold, is_missing, parse_number
 from termstruct.ingest.tables.numbers import holds_numbers, read_numbers
 from termstruct.ingest.tables.table import Column, Table
+from termstruct.notices import Use
 
 POSITION_FIELDS = {
     "notional": "notional|nominal|face|face value|face amount|par amount|par value|principal"
@@ -62,15 +63,19 @@ def read_notionals(
         table.reject(cash, "is cash, but no column gives its amount")
         candidates = [*unused, *([found["market_value"]] if "market_value" in found else [])]
         if numeric := [repr(c.header) for c in candidates if holds_numbers(table, c)]:
-            table.warnings.append(
+            table.warn(
                 f"Each notional is taken as 100. If one of the unused columns ({listing(numeric)}) "
-                "is face value, add --map notional=COLUMN."
+                "is face value, add ",
+                Use(columns={"notional": "COLUMN"}),
+                ".",
             )
         return np.full(len(table.lines), 100.0)
     if scale := re.search(
         r"[(\[].*(000|\b(k|m|mm|mn|mln|mio|bn|millions?|thousands?)\b)", fold(column.header)
     ):
-        table.warnings.append(f"Notionals, and so values, are in the unit of {scale.string!r}.")
+        table.warn(
+            f"Notionals, and so values, are in the unit of {scale.string!r}.", column=column.header
+        )
     notional = _amounts(table, column.blanked(others))
     # Only a fund's "notional value" or its cash needs the market values, so others' go unread.
     if "market_value" in found and (cash.any() or "notional value" in fold(column.header)):
