@@ -1,7 +1,6 @@
 """A user's own instrument, and a kind that is stated once and then held from a file."""
 
 import datetime as dt
-import io
 import re
 import subprocess
 import sys
@@ -21,7 +20,8 @@ PAGE = Path(__file__).parents[2] / "docs/extending/instrument.md"
 
 
 @pytest.fixture(autouse=True)
-def kinds_end_with_the_test(monkeypatch):
+def kinds_end_with_the_test(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(kinds, "_KINDS", {kind.name: kind for kind in kinds._BUILT_IN})
 
 
@@ -87,6 +87,11 @@ def by_hand(rate, settlement="2025-06-27"):
     return 1e4 * np.exp(-np.multiply.outer(rate, years)) @ list(PAID.values())
 
 
+def read(text):
+    Path("book.csv").write_text(text)
+    return ts.read_portfolio("book.csv")
+
+
 def flat(rate, day=DAYS[-1]):
     return ts.NelsonSiegel(rate, 0, 0, 1, settlement=day + dt.timedelta(2))
 
@@ -139,7 +144,7 @@ def test_a_list_of_them_has_the_kinds_name_and_figures():
 )
 def test_a_bad_row_of_an_added_kind_is_refused_or_left_out_alone(cells, cause):
     add_kind(SINKER)
-    table = ts.read_portfolio(io.StringIO(f"{BOOK}T,sinker,5,2028-03-15,{cells}\n"))
+    table = read(f"{BOOK}T,sinker,5,2028-03-15,{cells}\n")
     with pytest.raises(ts.InputError, match=cause):
         ts.value(table, flat(0.03), market="de")
     valued = ts.value(table, flat(0.03), market="de", skip_bad_rows=True)
@@ -152,7 +157,7 @@ def test_a_record_lets_a_file_hold_a_derivative_with_terms_of_any_type():
     terms += (Term("index", "text"),)
     add_kind(Kind("swap", ts.OvernightIndexSwap, Swaps, terms=terms, fixed_coupon=False))
     text = "id,kind,maturity,fixed rate (bp),start,index\nW,swap,2030-07-01,260,2025-07-01,own\n"
-    table = ts.read_portfolio(io.StringIO(text))
+    table = read(text)
     swap = ts.OvernightIndexSwap(0.026, "2030-07-01", market="de", start="2025-07-01")
     assert table["index"].tolist() == ["own"]
     held, listed = ts.value(table, flat(0.03), market="de"), ts.value(swap, flat(0.03))

@@ -105,7 +105,7 @@ def read_portfolio(
 
     Parameters
     ----------
-    path : str, path or file
+    path : str or path
         A text table or a workbook.
     coupon_unit : {"percent", "decimal"}, optional
         The unit of the file's coupons, if it cannot be told from them.
