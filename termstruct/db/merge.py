@@ -118,8 +118,14 @@ def merge(
     return Merged(int(new.sum()), len(rows) - len(changed), int(revised.sum()), days, overruled)
 
 
-def mark_stale(db: Database, days: frozenset[str], *conditions: ColumnElement[bool]) -> None:
-    """Mark the current curves that read any of those days, and meet the conditions, for a refit."""
+def mark_stale(
+    db: Database, days: frozenset[str], *conditions: ColumnElement[bool], own_day: bool = False
+) -> None:
+    """Mark the current curves that read any of those days, and meet the conditions, for a refit.
+
+    The flag is the stored index of the rule in ``staleness``, so it must follow what a fit reads.
+    ``own_day`` is for an input that a fit does not look back at.
+    """
     if not days:
         return
     curves, ordered = tables.curves, sorted(days)
@@ -130,6 +136,6 @@ def mark_stale(db: Database, days: frozenset[str], *conditions: ColumnElement[bo
         *conditions,
     )
     for row in db.execute(fresh).all():
-        first, last = str(row.looks_back_to or row.date), str(row.date)
+        first, last = str(row.date if own_day else row.looks_back_to or row.date), str(row.date)
         if bisect_left(ordered, first) < bisect_right(ordered, last):
             db.execute(curves.update().where(curves.c.id == row.id).values(stale=True))

@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Select, false, func, or_, select
+from sqlalchemy import Select, false, func, or_, select, union
 from sqlalchemy.sql.elements import ColumnElement
 
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.instruments import FURTHER_TERMS, INDEXED_KINDS, USUAL_TERMS, Instruments
 from termstruct.db.merge import NEWS, Merged, by_date, iso_days, mark_stale, merge
 from termstruct.db.reads import Data
-from termstruct.db.tables import curves, ingest_runs, instruments, quote_revisions, quotes
+from termstruct.db.tables import (
+    curves,
+    ingest_runs,
+    instrument_revisions,
+    instruments,
+    quote_revisions,
+    quotes,
+)
 
 _COLUMNS = ["date", "id", "market", *USUAL_TERMS, "settlement", "price", "price_type", "accrued"]
 NOMINAL_KINDS = ("bill", "zero", "note", "bond")
@@ -72,10 +79,23 @@ class Quotes:
                 mark_stale(self._db, merged.days, *fitted_to(market, family))
                 total += merged
         if amended:
-            quoted = select(quotes.c.date).where(quotes.c.instrument_id.in_(amended)).distinct()
-            days = frozenset(day.isoformat() for day in self._db.execute(quoted).scalars())
-            mark_stale(self._db, days, curves.c.market == market, curves.c.source == "quotes")
+            self._mark_amended(run, market, amended)
         return total
+
+    def _mark_amended(self, run: int, market: str, bonds: list[int]) -> None:
+        """Mark the curves that these bonds feed, or fed before this run corrected their terms."""
+        old = instrument_revisions
+        kinds = union(
+            select(instruments.c.id, instruments.c.kind).where(instruments.c.id.in_(bonds)),
+            select(old.c.id, old.c.kind).where(old.c.replaced_by == run),
+        ).subquery()
+        quoted = select(kinds.c.kind, quotes.c.date).join_from(
+            kinds, quotes, quotes.c.instrument_id == kinds.c.id
+        )
+        rows = self._db.execute(quoted.distinct()).all()
+        for kind in {row.kind for row in rows}:
+            days = frozenset(str(row.date) for row in rows if row.kind == kind)
+            mark_stale(self._db, days, *fitted_to(market, [kind]))
 
     def markets(self) -> list[str]:
         """The markets that have bonds."""

@@ -34,7 +34,7 @@ class Rates:
                 total += merge(
                     self._db, rates, rate_revisions, rows, run=run, compare=["rate"], scope=scope
                 )
-            mark_stale(self._db, total.days, curves.c.anchor_series == name)
+            mark_stale(self._db, total.days, curves.c.anchor_series == name, own_day=True)
         return total
 
     def derive(self, name: str, frame: pd.DataFrame, settings: Mapping[str, Any]) -> bool:

@@ -58,7 +58,9 @@ def withdraw_rates(store: Store, name: str, days: Days) -> int:
             raise StoreError(f"{name!r} is derived from curves. Withdraw their quotes instead.")
         scope = [t.rates.c.series_id.in_(select(t.series.c.id).filter_by(name=name))]
         moved = _move(store, t.rates, t.rate_revisions, scope, days, {"series": name})
-        mark_stale(store.db, frozenset(map(str, moved)), t.curves.c.anchor_series == name)
+        mark_stale(
+            store.db, frozenset(map(str, moved)), t.curves.c.anchor_series == name, own_day=True
+        )
     return len(moved)
 
 

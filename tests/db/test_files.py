@@ -35,12 +35,28 @@ def test_each_useful_query_finds_something(tmp_path):
             assert store.db.sql(query).all(), query
 
 
+def without_codes(column, value):
+    """``details`` as exact JSON, with each notice as the text that it had before it had a code."""
+
+    def bare(record):
+        if record.get("type") == "notice":
+            return "".join(record["value"]["parts"])
+        return {key: part for key, part in record.items() if key != "notices"}
+
+    return (
+        json.dumps(json.loads(value, object_hook=bare)) if column == "details" and value else value
+    )
+
+
 def table_rows(path):
     with closing(sqlite3.connect(path)) as connection:
         connection.row_factory = sqlite3.Row
         names = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
         return {
-            name: [dict(row) for row in connection.execute(f"SELECT * FROM {name}")]
+            name: [
+                {key: without_codes(key, value) for key, value in dict(row).items()}
+                for row in connection.execute(f"SELECT * FROM {name}")
+            ]
             for (name,) in names
             if name != schema.VERSION_TABLE
         }
