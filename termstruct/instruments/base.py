@@ -166,7 +166,8 @@ class Instrument(ABC):
         kind = kind_of(cls)
         if kind is None:
             return Listed.of(instruments, cls)
-        return kind.batch_class.of(instruments, kind.instrument_class)
+        batch: Batch = kind.batch_class.of(instruments, kind.instrument_class)
+        return batch
 
 
 @dataclass(frozen=True)
@@ -278,7 +279,7 @@ class Listed(Batch):
         return replace(self, instruments=tuple(self.instruments[each] for each in positions))
 
     def problems(self, settlement: DateLike, data: MarketView | None = None) -> dict[int, str]:
-        found = {}
+        found: dict[int, str] = {}
         for position, each in enumerate(self.instruments):
             try:
                 each.payments(settlement, data)

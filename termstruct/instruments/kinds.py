@@ -6,13 +6,9 @@ from these records. Classes are named and not imported, so that help starts with
 
 from dataclasses import KW_ONLY, dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 from termstruct.errors import InputError, choose
-
-if TYPE_CHECKING:
-    from termstruct.instruments.base import Instrument, Listed
-    from termstruct.instruments.grouping import Tabled
 
 CONVENTIONS = ("frequency", "day_count", "currency")
 """What a holding may have of its own, in place of its market's."""
@@ -114,8 +110,8 @@ class Kind:
     """
 
     name: str
-    instrument: "type[Instrument] | str"
-    batch: "type[Listed | Tabled] | str" = "termstruct.instruments.base:Listed"
+    instrument: type | str
+    batch: type | str = "termstruct.instruments.base:Listed"
     _: KW_ONLY
     terms: tuple[Term, ...] = ()
     family: str = ""
@@ -135,17 +131,17 @@ class Kind:
         return (self.name, *self.also)
 
     @property
-    def instrument_class(self) -> "type[Instrument]":
-        given = self.instrument
-        found: type[Instrument] = resolve_name(given) if isinstance(given, str) else given
-        return found
+    def instrument_class(self) -> type[Any]:
+        return _imported(self.instrument)
 
     @property
-    def batch_class(self) -> "type[Listed | Tabled]":
-        found: type[Listed | Tabled] = (
-            resolve_name(self.batch) if isinstance(self.batch, str) else self.batch
-        )
-        return found
+    def batch_class(self) -> type[Any]:
+        return _imported(self.batch)
+
+
+def _imported(given: type | str) -> type[Any]:
+    found: type = resolve_name(given) if isinstance(given, str) else given
+    return found
 
 
 _INDEX = Term("index", "text")
