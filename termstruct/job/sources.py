@@ -69,9 +69,8 @@ class Folder:
                 self.run.warn(
                     Notice(
                         Code.CORRECTIONS_STAND,
-                        f"{copy} is the same as {original}, which is already loaded, so it was passed "
-                        "over. To restore its values over later corrections, load it "
-                        "with ",
+                        f"{copy} is the same as {original}, which is already loaded, so it was "
+                        "passed over. To restore its values over later corrections, load it with ",
                         Command(f"ingest {kind}", self.path / copy),
                         ".",
                         copy=copy,
@@ -122,8 +121,10 @@ class Folder:
 
     def _load(self, source: Files, file: Queued) -> Loaded:
         kind: type[Ingest] = getattr(steps, class_name(f"ingest {source.loads}"))
-        market = {"market": self.run.job.market} if "market" in kind.options else {}
-        return self.run.do(kind(files=(file,), **market | source.given("pattern")), Loaded)
+        given = source.given("pattern")
+        if "market" in kind.options:
+            given["market"] = self.run.job.market
+        return self.run.do(kind(files=(file,), **given), Loaded)
 
     def _alias(self, path: Path) -> str:
         return (path.relative_to(self.path) if path.is_relative_to(self.path) else path).as_posix()

@@ -89,7 +89,7 @@ def test_404_means_no_results_only_at_the_ecb_and_only_without_a_web_page(publis
     publisher.script = [nothing, nothing, {"status": 404, "text": PAGE}]
     assert ask(publisher, "estr") == ""
     for name in ("fred", "estr"):
-        with pytest.raises(DownloadError, match="--base-url"):
+        with pytest.raises(DownloadError, match="base_url="):
             ask(publisher, name)
 
 

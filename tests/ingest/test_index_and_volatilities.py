@@ -51,7 +51,7 @@ def test_an_index_is_read_by_month(file, layout):
         ("date,CPIAUCSL\n2024-01-01,300\n", "seasonally adjusted"),
         ("date,cpi\n2024-01-01,300\n2024-01-02,300.1\n2024-01-03,300.2\n", "several dates"),
         ("period,cpi\n2024 Q1,300\n2024 Q2,303\n", "needs monthly levels"),
-        ("month,food,energy\n2024-01,300,280\n", "--column food or --column energy"),
+        ("month,food,energy\n2024-01,300,280\n", "column='food' or column='energy'"),
     ],
 )
 def test_what_is_not_a_monthly_index_is_refused(file, text, message):
@@ -102,12 +102,12 @@ def test_volatilities_are_read_from_each_layout(file, layout):
         ("lognormal vol", "0.25", {}, ("black", 0.25)),
         ("vol", "25%", {}, ("black", 0.25)),
         ("vol", "75", {}, "could be normal or Black"),
-        ("vol", "25", {"kind": "normal", "unit": "percent"}, r"Try --unit bp, or --kind black\."),
+        ("vol", "25", {"kind": "normal", "unit": "percent"}, r"Try unit='bp', or kind='black'\."),
         (
             "vol",
             "0.25",
             {"kind": "normal", "unit": "decimal"},
-            r"Try --unit percent, or --kind black\.",
+            r"Try unit='percent', or kind='black'\.",
         ),
         ("vol", "25", {"kind": "normal"}, "usual for Black"),
         ("vol", "25", {"unit": "bp"}, "usual for Black"),
@@ -150,7 +150,7 @@ def test_the_shared_files(shared):
         path = data / "indices" / f"{name}.csv"
         assert ts.read_index(path).tolist() == pd.read_csv(path).iloc[:, 1].dropna().tolist()
     path = data / "volatilities" / "swaptions.csv"
-    with pytest.raises(InputError, match="--where market="):
+    with pytest.raises(InputError, match=r"where=\{'market': "):
         ts.read_volatilities(path)
     for market, rows in pd.read_csv(path).groupby("market"):
         quotes = ts.read_volatilities(path, where={"market": market})

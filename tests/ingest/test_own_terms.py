@@ -5,6 +5,7 @@ import pytest
 
 from termstruct.errors import DataWarning, InputError
 from termstruct.ingest import read_portfolio, read_quotes
+from termstruct.notices import worded
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -20,8 +21,8 @@ US = (
 def test_they_are_left_out_and_the_note_names_the_option(text):
     frame = read_quotes(text(*US), market="us")
     assert frame["id"].tolist() == ["N"]
-    assert "--include linkers,floaters" in frame.attrs["notes"][-1]
-    with pytest.raises(InputError, match=r"no usable row.*--include linkers\."):
+    assert frame.attrs["notes"][-1].remedy == {"include": ("linkers", "floaters")}
+    with pytest.raises(InputError, match=r"no usable row.*include=\['linkers'\]\."):
         read_quotes(text(US[0], US[2]), market="us")
 
 
@@ -98,8 +99,9 @@ def test_columns_that_a_file_of_terms_fills_in_are_not_called_unused(text):
 )
 def test_a_market_that_is_not_built_in_leads_to_adding_it(text, name, market):
     file = text("date,id,coupon,maturity,price", f"2025-03-18,{name},4,2030-06-30,99.5")
-    with pytest.raises(InputError, match="termstruct markets add"):
+    with pytest.raises(InputError) as error:
         read_quotes(file, market=market)
+    assert "termstruct markets add" in worded(error.value)
 
 
 def test_the_note_on_accrued_interest_accounts_for_inferred_first_periods(text):

@@ -178,5 +178,5 @@ def test_a_funds_holdings(text):
     "header", ["Date,1 Month,3 Month", "Date,1 Yr,10 Yr", "Date,9 Mo,10 Yr", "Date,1Y,10Y"]
 )
 def test_a_resemblance_is_not_a_signature(text, header):
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="date_order="):
         read_curves(text(header, "03/05/2004,2.1,2.2"), kind="zero")

@@ -58,7 +58,7 @@ def test_price_type_from_the_shape_of_the_curve_or_from_yields(kind):
 
 def test_an_uncertain_price_type_stops_the_load():
     for source in (file(bunds(9), price="dirty"), file(bunds(), price="dirty", header="clean")):
-        with pytest.raises(InputError, match=r"look dirty.*--price-type"):
+        with pytest.raises(InputError, match=r"look dirty.*price_type="):
             read_quotes(source, market="de")
     with pytest.warns(DataWarning, match="taken as clean, but look dirty"):
         read_quotes(file(bunds(), price="dirty"), market="de", price_type="clean")
@@ -103,7 +103,7 @@ def test_accrued_alone_cannot_tell_a_short_first_coupon_from_a_long_one():
 def test_an_issue_date_is_not_assumed_to_start_the_accrual():
     rows = [row | {"issue": "2025-02-20"} for row in bunds(3)]
     assert read_quotes(file(rows, "issue", "accrued"), market="de")["accrual_start"].isna().all()
-    with pytest.raises(InputError, match=r"--map accrual_start=issue.*--map issue="):
+    with pytest.raises(InputError, match=r"'accrual_start': 'issue'.*columns=.'issue': ''"):
         read_quotes(file(rows, "issue"), market="de")
     assert len(read_quotes(file(rows, "issue"), market="de", columns={"issue": ""})) == 3
 
@@ -112,7 +112,7 @@ def test_accrued_decides_the_order_of_day_and_month():
     for form in ("%d/%m/%Y", "%m/%d/%Y"):
         frame = read_quotes(file(bunds(), "accrued", date_format=form), market="de")
         assert set(frame["date"]) == {pd.Timestamp("2025-03-04")}
-        with pytest.raises(InputError, match="--date-order"):
+        with pytest.raises(InputError, match="date_order="):
             read_quotes(file(bunds(), date_format=form), market="de")
 
 
@@ -121,7 +121,7 @@ def test_coupon_units(text):
     for source in (file(decimals, "accrued"), file(decimals, "yield")):
         assert read_quotes(source, market="de")["coupon"].tolist()[:2] == [0.01, 0.02]
     low = text(PLAIN, "2025-03-20,A,0.05,2030-06-15,99")
-    with pytest.raises(InputError, match=r"could mean 0.05% or 5% \(line 2\).*--coupon-unit"):
+    with pytest.raises(InputError, match=r"could mean 0.05% or 5% \(line 2\).*coupon_unit="):
         read_quotes(low, market="de")
     assert read_quotes(low, market="de", coupon_unit="percent")["coupon"].item() == 0.0005
     with pytest.raises(InputError, match=r"line 4: coupon '10.0' would be 1000% a year.*decimals"):
@@ -176,7 +176,7 @@ def test_countries(text):
         read_quotes(source, where={"group": "Itly"})
     with pytest.warns(DataWarning, match="Hungary are loaded into market de"):
         read_quotes(source, market="de", where={"group": "Hungary"})
-    with pytest.raises(InputError, match="Give --market"):
+    with pytest.raises(InputError, match="Give market="):
         read_quotes(text(PLAIN, A))
 
 
@@ -210,7 +210,7 @@ def test_terms_in_one_file_and_prices_in_another(text):
 
 def test_mapped_columns(text):
     source = text("when,what,c,end,p1,p2", "2025-03-20,A,3.5,2030-06-15,101.5,102")
-    with pytest.raises(InputError, match=r"found no maturity column.*--map maturity=COLUMN"):
+    with pytest.raises(InputError, match=r"found no maturity column.*'maturity': 'COLUMN'"):
         read_quotes(source, market="it")
     columns = {"date": "WHEN", "id": "what", "coupon": "c", "maturity": "end", "price": "6"}
     assert read_quotes(source, market="it", columns=columns)["price"].item() == 102

@@ -3,7 +3,6 @@
 import datetime as dt
 import io
 import random
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +37,7 @@ def rows(quotes, **columns):
 
 
 def offers(error):
-    return re.findall(r"--[a-z-]+(?: [\w=-]+)?", str(error.value))
+    return error.value.notice.facts.get("choices", [])
 
 
 def test_any_mix_of_forms_loads_exactly_or_is_refused():
@@ -52,7 +51,7 @@ def test_32nds_after_a_point_are_proved_by_yields_or_asked_about():
     assert read_quotes(source(pointed))["price"].tolist() == CLEAN
     with pytest.raises(InputError, match="99 and 16/32") as error:
         read_quotes(source(pointed), columns={"yield": ""})
-    assert offers(error) == ["--price-unit 32nds", "--price-unit per-100"]
+    assert offers(error) == [{"price_unit": "32nds"}, {"price_unit": "per-100"}]
     frame = read_quotes(source(pointed), columns={"yield": ""}, price_unit="32nds")
     assert frame["price"].tolist() == CLEAN
 
@@ -69,7 +68,7 @@ def test_prices_per_one_or_a_thousand(scale, unit):
     np.testing.assert_allclose(read_quotes(source(scaled))["price"], CLEAN, atol=1e-8)
     with pytest.raises(InputError) as error:  # two bonds cannot show a smooth curve
         read_quotes(source(scaled[:2]), skip_bad_rows=True)
-    assert offers(error) == [f"--price-unit {unit}"]
+    assert offers(error) == [{"price_unit": unit}]
 
 
 def test_yields_under_the_header_price_are_not_prices_per_one():
@@ -90,7 +89,7 @@ def test_bills_at_a_discount_are_proved_by_their_yields(rate):
     np.testing.assert_allclose(read_quotes(source(bills), market="us", date=DAY)["price"], prices)
     with pytest.raises(InputError) as error:
         read_quotes(source(bills), market="us", date=DAY, columns={"yield": ""})
-    assert offers(error) == ["--bill-quote discount"]
+    assert offers(error) == [{"bill_quote": "discount"}]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +105,7 @@ def test_half_yearly_coupons_stop_the_load(beside):
     halves = source(rows(IT, coupon=lambda q: q.coupon / 2, **beside))
     with pytest.raises(InputError, match="half-yearly") as error:
         read_quotes(halves, skip_bad_rows=True)
-    assert offers(error) == ["--coupon-per payment"]
+    assert offers(error) == [{"coupon_per": "payment"}]
     assert (100 * read_quotes(halves, coupon_per="payment")["coupon"]).tolist() == pytest.approx(
         [q.coupon for q in IT]
     )
@@ -115,7 +114,7 @@ def test_half_yearly_coupons_stop_the_load(beside):
 def test_yields_that_contradict_the_prices():
     with pytest.raises(InputError, match="typically 100 bp") as error:
         read_quotes(source(rows(US[:5], ytm=lambda q: q.rate + 1)))
-    assert offers(error) == ["--map yield="]
+    assert offers(error) == [{"columns": {"yield": ""}}]
     assert len(read_quotes(source(rows(US, ytm=lambda q: 100 * q.coupon / q.clean)))) == len(US)
     mistyped = [replace(US[0], clean=US[0].clean + 9), *US[1:]]
     with pytest.warns(DataWarning, match=r"not that of the price for US\w+ \(line 2\)"):
@@ -218,16 +217,16 @@ def test_a_foreign_or_unknown_issuer_is_left_out(text, column, ours, theirs):
     )
     options = {"market": "us", "date": DAY}
     assert read_quotes(text(*lines), **options)["id"].tolist() == ["A"]
-    with pytest.raises(InputError, match="--include other-") as error:
+    with pytest.raises(InputError, match=r"include=\['other-") as error:
         read_quotes(text(lines[0], lines[2]), **options)
     [offer] = offers(error)
-    assert len(read_quotes(text(*lines), include=[offer.split()[1]], **options)) == 2
+    assert len(read_quotes(text(*lines), **offer, **options)) == 2
 
 
 def test_weekends_show_the_order_of_dates(text):
     week = [f"{day:02}/06/2021,1.5" for day in range(7, 12)]
     assert set(read_rates(text("date,rate", *week)).index.month) == {6}
-    with pytest.raises(InputError, match="--date-order"):  # or the firsts of five months
+    with pytest.raises(InputError, match="date_order="):  # or the firsts of five months
         read_rates(text("date,rate", *(f"01/{n:02}/2018,1.5" for n in range(1, 6))))
 
 
@@ -244,11 +243,11 @@ def test_skipping_bad_rows_rescues_no_contradicted_reading(text):
     march = text("date,rate", *(f"{day:02}/03/2021,1.5" for day in (1, 2, 3, 4, 15)))
     with pytest.raises(InputError, match="cannot be month first") as error:
         read_rates(march, date_order="mdy", skip_bad_rows=True)
-    assert offers(error) == ["--date-order dmy"]
+    assert offers(error) == [{"date_order": "dmy"}]
     mixed = text("date;rate", "2021-03-01;1,5", "2021-03-02;1,25", "2021-03-03;2")
     with pytest.raises(InputError, match="most of the file") as error:
         read_rates(mixed, decimal="point", skip_bad_rows=True)
-    assert offers(error) == ["--decimal comma"]
+    assert offers(error) == [{"decimal": "comma"}]
 
 
 def test_lost_decimal_marks(text):
@@ -278,7 +277,7 @@ def test_labels_under_the_header_and_omitted_cells(text):
 def test_tenors_in_hundredths_of_a_year(text):
     for header in ("date,25,50,100,1000", "date,25Y,50Y,100Y,1000Y"):
         table = text(header, "2021-03-15,1,1.1,1.2,2")
-        with pytest.raises(InputError, match="--tenor-unit hundredths"):
+        with pytest.raises(InputError, match="tenor_unit='hundredths'"):
             read_curves(table, kind="zero", skip_bad_rows=True)
         assert read_curves(table, kind="zero", tenor_unit="hundredths")["years"].tolist() == [
             0.25,
@@ -292,7 +291,7 @@ def test_discount_factors(text):
     factors = "2021-03-15,0,1", "2021-03-15,0.5,1.001", "2021-03-15,2,0.98", "2021-03-15,10,0.8"
     frame = read_curves(text("date,years,discount", *factors))
     assert (set(frame["kind"]), frame["value"].tolist()) == ({"discount"}, [1.001, 0.98, 0.8])
-    with pytest.raises(InputError, match="--kind discount"):
+    with pytest.raises(InputError, match="kind='discount'"):
         read_curves(text("date,years,value", *factors))
     with pytest.raises(InputError, match="cannot be the discount factor"):
         read_curves(text("date,1Y,2Y", "2021-03-15,3.5,3.6"), kind="discount")
@@ -305,7 +304,7 @@ def test_the_kind_chooses_among_columns_and_a_column_among_sets(text):
         for n in (1, 2, 3)
     )
     table = text("snap,date,tenor,par,zero", *lines)
-    with pytest.raises(InputError, match="--where snap=am or --where snap=pm"):
+    with pytest.raises(InputError, match=r"where=\{'snap': 'am'\} or where=\{'snap': 'pm'\}"):
         read_curves(table, kind="ois")
     assert read_curves(table, kind="ois", where={"snap": "pm"})["value"].tolist() == [
         0.02,
@@ -326,7 +325,7 @@ def test_a_file_cut_off_inside_its_last_price(left):
     ("name", "encoding"), [("無担保コール", "cp932"), ("金利", "cp932"), ("Ставка", "cp1251")]
 )
 def test_a_code_page_is_never_guessed_in_silence(name, encoding):
-    with pytest.warns(DataWarning, match="--encoding"):
+    with pytest.warns(DataWarning, match="encoding="):
         rates = read_rates(Source("f", f"date,{name}\n2021-03-15,1.5\n".encode(encoding)))
     assert rates.name == name or encoding != "cp932"
 

@@ -4,12 +4,13 @@ import csv
 import datetime as dt
 import gzip
 import io
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 import xlwt
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from termstruct.ingest import Source, read_curves, read_portfolio, read_quotes, read_rates
@@ -113,6 +114,8 @@ def test_quotes(days, bonds, style, header, spell_coupon, spell_price):
 
 @given(DAYS, st.lists(st.integers(-900, 9000), min_size=6, max_size=6), STYLES)
 def test_rates(days, thousandths, style):
+    # A hundredfold step is rightly refused, as a sign of two units.
+    assume(not any(69 * min(two) < max(two) < 141 * min(two) for two in pairwise(thousandths)))
     rows = [(day, number / 1000) for day, number in zip(days, thousandths, strict=False)]
     rates = read_rates(written(("Giorno", "Tasso (%)"), rows, style))
     assert list(rates.index.date) == days

@@ -27,7 +27,7 @@ def test_a_publisher_decides_the_unit_of_rates_near_zero(text):
 def test_discount_rates_are_converted_only_on_request(text):
     source = text("DATE,DTB3", "2024-05-02,5.25")
     assert read_rates(source).item() == 0.0525
-    assert "--discount-days 91" in read_rates(source).attrs["notes"][-1]
+    assert read_rates(source).attrs["notes"][-1].remedy == {"discount_days": 91}
     price = math.exp(-read_rates(source, discount_days=91).item() * 91 / 365)
     assert price == pytest.approx(1 - 0.0525 * 91 / 360, rel=1e-15)
 
@@ -44,7 +44,7 @@ def test_choosing_among_series(text):
     wide = text("date,3M,6M", "2024-01-02,3.5,4")
     assert read_rates(wide, column="6m").item() == 0.04
     for source in (long, wide):
-        with pytest.raises(InputError, match=r"several series.*--column"):
+        with pytest.raises(InputError, match=r"several series.*column="):
             read_rates(source)
     with pytest.raises(InputError, match="Did you mean 'SOFR'"):
         read_rates(long, column="SOF")
@@ -96,7 +96,7 @@ def test_kind_and_compounding(text):
     bare = text("date,1Y,2Y", "2024-01-02,3,4")
     with pytest.warns(DataWarning, match="taken as zero yields"):
         read_curves(bare)
-    with pytest.raises(InputError, match="--compounding"):
+    with pytest.raises(InputError, match="compounding="):
         read_curves(bare, kind="par")
     titled = text("Spot rates (annually compounded)", "date,1Y,2Y", "2024-01-02,3,4")
     assert read_curves(titled).loc[0, ["kind", "compounding"]].tolist() == ["zero", "annual"]
@@ -110,7 +110,7 @@ def test_tenors_that_are_bare_numbers(text):
     assert years(1, 5, 10, 30) == [1, 5, 10, 30]
     assert years(3, 12, 60, 120) == [0.25, 1, 5, 10]
     assert years(3, 6, 12, tenor_unit="months") == [0.25, 0.5, 1]
-    with pytest.raises(InputError, match="--tenor-unit"):
+    with pytest.raises(InputError, match="tenor_unit="):
         years(3, 6, 12)
     one_day = text("Months,Zero rate", "3,3.5", "6,3.75")
     assert values(read_curves(one_day, date="2024-01-02")) == {"3M": 0.035, "6M": 0.0375}

@@ -38,13 +38,13 @@ def test_bad_rows_are_all_listed_with_their_lines_and_causes(text):
         ((*GOOD, '2024-01-04,"3.5', "2024-01-05,3.5"), "line 4: a quotation mark"),
         ((*GOOD, "2024-01-03,3.7"), "line 4: gives file on 2024-01-03 another value than line 3"),
         ((*GOOD, "2024-01-04,-999"), "would be a rate of -999%"),
-        (("date,rate", "01/02/2024,3.5", "02/02/2024,3.5"), "line 2 could have.*--date-order"),
+        (("date,rate", "01/02/2024,3.5", "02/02/2024,3.5"), "line 2 could have.*date_order="),
         (("date,rate", "13/02/2024,3.5", "02/14/2024,3.5"), "day first, but.*line 3"),
-        (("date,rate", "2024-01-02,0.05", "2024-01-03,0.07"), "--unit decimal or --unit percent"),
-        (("date,rate", "2024-01-02,350", "2024-01-03,360"), "--unit bp or --unit percent"),
-        (("date,rate (bp)", '2024-01-02,"1,250"', "2024-01-03,990"), "--decimal point or"),
+        (("date,rate", "2024-01-02,0.05", "2024-01-03,0.07"), "unit='decimal' or unit='percent'"),
+        (("date,rate", "2024-01-02,350", "2024-01-03,360"), "unit='bp' or unit='percent'"),
+        (("date,rate (bp)", '2024-01-02,"1,250"', "2024-01-03,990"), "decimal='point' or"),
         (("2024-01-02,3,5", "2024-01-03,3,6"), "several series"),
-        (("date,rate,rate", "2024-01-02,3.5,4"), "--map rate=2"),
+        (("date,rate,rate", "2024-01-02,3.5,4"), "columns={'rate': '2'}"),
         (("<!DOCTYPE html><p>Try later</p>",), "web page"),
         (('{"rates": [1, 2]}',), "not a table"),
         (("", " "), "is empty"),
@@ -93,7 +93,7 @@ def test_utf8_with_a_stray_western_byte():
 
 def test_a_judged_code_page_is_announced_and_can_be_named():
     source = Source("f", "date,Ставка депозитов\n2024-01-02,3.5\n".encode("cp1251"))
-    with pytest.warns(DataWarning, match="--encoding"):
+    with pytest.warns(DataWarning, match="encoding="):
         read_rates(source)
     assert read_rates(source, encoding="cp1251").name == "Ставка депозитов"
     with pytest.raises(InputError, match="as nonsense text"):
@@ -157,7 +157,7 @@ def test_sheets(tmp_path):
 
 def test_cells_formatted_as_percent_are_not_divided_twice(tmp_path):
     workbook(tmp_path / "book.xlsx", one=[0.035, 0.036])
-    with pytest.raises(InputError, match="--unit decimal"):
+    with pytest.raises(InputError, match="unit='decimal'"):
         read_rates(tmp_path / "book.xlsx")
 
 
