@@ -5,7 +5,7 @@ import pytest
 from termstruct import read_quotes
 from termstruct.codes import Code
 from termstruct.db import Store
-from termstruct.db.layouts import Layout
+from termstruct.db.saved import Layout
 from termstruct.errors import InputError, UsageError
 from termstruct.ingest import Source
 from termstruct.notices import KEYS, with_code, worded
