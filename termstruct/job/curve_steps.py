@@ -46,7 +46,8 @@ def _outcome(run: Run, result: Fitted) -> Outcome:
     failed = [day for day in result.new if day.status != "ok"]
     detail = f"{counted(len(result.new) - len(failed), 'day')} fitted"
     if failed:
-        detail += f"; none for {listing(day.date for day in failed)}. {failed[-1].reason}"
+        none = f"; none for {listing(day.date for day in failed)}. "
+        detail = Notice(Code.NO_CURVE, detail, none, failed[-1].reason or "")
     held = run.store.curves.dates(result.market, result.label, run.job.fit.start, run.job.fit.end)
     if not held:
         words = "No day has a curve: see ", Command("export", "curves"), "."

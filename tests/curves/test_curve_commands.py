@@ -181,7 +181,7 @@ def test_diagnostics_and_figures(cli, store, tmp_path):
 @pytest.mark.parametrize(
     ("command", "status", "message"),
     [
-        ("curve", 1, "Run 'fit'"),
+        ("curve", 1, "test.db fit' or"),
         ("fit --date 2024-03-16", 1, "nearest day is 2024-03-14"),
         ("fit --market us", 1, "has no quotes"),
         ("fit --anchor estr", 1, "no series 'estr'"),

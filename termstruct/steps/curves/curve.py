@@ -22,7 +22,7 @@ from termstruct.notices import Command, Notice, Use, framed, with_code
 from termstruct.report.columns import Column, fixed, percent
 from termstruct.report.content import Table, Text
 from termstruct.steps.curves.requests import Breakeven, Curve, ShortRate
-from termstruct.steps.result import Drawing, Listing
+from termstruct.steps.result import Drawing, Listing, StepResult
 from termstruct.steps.workspace import Workspace
 from termstruct.tenors import tenor_label
 
@@ -54,15 +54,21 @@ class CurveRates(Listing):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DerivedSeries(Listing):
+class DerivedSeries(StepResult):
     """A stored series of the curves' rate at one tenor."""
 
     series: str
     rates: pd.Series
 
+    def _records(self) -> pd.DataFrame:
+        return self.rates.rename("rate").reset_index()
+
+    def _drawing(self) -> Drawing:
+        return Drawing(self.rates)
+
     def _blocks(self) -> Iterator[Text | Table]:
-        shown = self.rates.tail(_SHOWN_RATES).rename("rate").reset_index()
-        yield Table(self.table.name, shown, self.table.columns)
+        shown = self._records().tail(_SHOWN_RATES)
+        yield Table("Short rate", shown, [Column("date"), percent("rate")])
         if len(shown) < len(self.rates):
             yield Text(f"The last {len(shown)} rates are shown.", "aside")
 
@@ -173,13 +179,7 @@ def short_rate(request: ShortRate, space: Workspace) -> DerivedSeries:
     words = f"{verb} {len(frame)} rates as the series {name!r}."
     space.tell(Notice(code, words, series=name, rates=len(frame)))
     rates = frame.set_index("date")["rate"].rename(name)
-    return DerivedSeries(
-        table=Table("Short rate", frame[["date", "rate"]], [Column("date"), percent("rate")]),
-        drawing=Drawing(rates),
-        reused=reused,
-        series=name,
-        rates=rates,
-    )
+    return DerivedSeries(series=name, rates=rates, reused=reused)
 
 
 def series_name(market: str, label: str, years: float) -> str:

@@ -136,7 +136,7 @@ def sector_misfit(fit: CurveFit) -> Notice | None:
 def cross_validate(request: DiagnoseCrossValidate, space: Workspace) -> CrossValidated:
     fit = fit_of(_day(request, space))
     found = fit.cross_validate(folds=request.folds, seed=request.seed)
-    record = {"date": fit.date, "method": fit.method, "folds": found.folds}
+    record: dict[str, object] = {"date": fit.date, "method": fit.method, "folds": found.folds}
     record |= {"rmse_bp": fit.rmse_bp, "held_out_rmse_bp": found.rmse_bp}
     errors = fixed("rmse_bp", "in-sample bp", 2), fixed("held_out_rmse_bp", "held-out bp", 2)
     columns = Column("date"), Column("method"), Column("folds"), *errors

@@ -16,14 +16,15 @@ from termstruct.db import Store
 from termstruct.db.curve_rows import DayOutcome, DayResult, LabelSettings
 from termstruct.errors import DataWarning, TermstructError, listing
 from termstruct.markets import Convention, convention
-from termstruct.notices import Notice, Part, Use, as_notice, worded
+from termstruct.notices import Notice, Part, Use, as_notice
 from termstruct.parallel import Progress, parallel_map
 from termstruct.report.columns import Column, fixed, percent
 from termstruct.report.content import Table, Text
+from termstruct.report.records import Records
 from termstruct.steps.curves.curve import stored_curve, worth_telling
 from termstruct.steps.curves.plan import Plan, planned, warn_of_mixture
 from termstruct.steps.curves.requests import Fit
-from termstruct.steps.result import FAILED, PARTLY_DONE, Drawing, Listing
+from termstruct.steps.result import FAILED, PARTLY_DONE, Drawing, StepResult
 from termstruct.steps.workspace import Workspace
 
 _BATCH_DAYS = 64
@@ -43,7 +44,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fitted(Listing):
+class Fitted(StepResult):
     """How each day's fit ended."""
 
     market: str
@@ -54,6 +55,16 @@ class Fitted(Listing):
     """The days listed: those, or every day of the dates that were asked for."""
     day_notices: tuple[Notice, ...]
     """Those of the notices that repeat the listed days' own warnings and failures."""
+    drawing: Drawing | None
+
+    def _records(self) -> Records:
+        return [vars(day) for day in self.days]
+
+    def _saved(self) -> Table:
+        return Table("Fits", self._records())
+
+    def _drawing(self) -> Drawing | None:
+        return self.drawing
 
     def _blocks(self) -> Iterator[Text | Table]:
         yield Table("Fits", [vars(day) for day in self.days[-_SHOWN_DAYS:]], _COLUMNS)
@@ -77,7 +88,6 @@ def fit(request: Fit, space: Workspace) -> Fitted:
         words = f"{len(good)} days fitted, {failed} failed."
         space.tell(Notice(Code.REMARK, words, fitted=len(good), failed=failed))
     return Fitted(
-        table=Table("Fits", [vars(day) for day in days], _COLUMNS),
         drawing=_drawing(store, plan, good) if request.plot and (good or not days) else None,
         exit_status=(PARTLY_DONE if good else FAILED) if failed else 0,
         reused=not new,
@@ -95,14 +105,12 @@ def _problems(store: Store, plan: Plan, days: Sequence[DayOutcome]) -> Iterator[
     if not plan.request.screen_history:
         cautions = worth_telling(store, plan.market, plan.label, cautions)
     failures = (
-        (day.date, Notice(Code.NO_CURVE, day.reason.replace("\n", " ")))
-        for day in days
-        if day.reason is not None
+        (day.date, Notice(Code.NO_CURVE, day.reason)) for day in days if day.reason is not None
     )
     for found in (with_days(cautions), with_days(failures, "No curve for ")):
         yield from found[:_SHOWN_PROBLEMS]
         if (more := len(found) - _SHOWN_PROBLEMS) > 0:
-            words = f"And {more} more. Every day's are in the records, and in ", Use("out"), "."
+            words = f"And {more} more. ", Use("out"), " writes every day's to a file."
             yield Notice(Code.CAUTION, *words, count=more)
 
 
@@ -209,7 +217,7 @@ def _fit_batch(batch: _Batch) -> list[CurveFit | Curve | str]:
                     anchor = _anchor(batch.inputs, day, settings.anchor)
                     results.append(inputs.fit_quotes(day, settings.fit, anchor))
             except TermstructError as error:
-                results.append(worded(error))  # a field of the day's record, the same for all
+                results.append(error.notice)
     return results
 
 

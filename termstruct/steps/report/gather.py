@@ -92,9 +92,8 @@ def _inflation(store: Store, today: StoredCurve) -> Inflation | None:
     ]
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            asked = Breakeven(
-                market=today.market, label=today.label, end=today.date, tenors=tenors or TENORS
-            )
+            years = tuple(map(tenor_years, tenors or TENORS))
+            asked = Breakeven(market=today.market, label=today.label, end=today.date, tenors=years)
             table = breakeven_table(store, asked)
         except StoreError:  # a nominal curve is kept under that label
             return None
