@@ -57,3 +57,8 @@ def fixed(key: str, heading: str = "", digits: int = 4) -> Column:
 def parameter_unit(name: str) -> tuple[str, float]:
     """How a table labels a model's parameter, and the factor that puts it in that unit."""
     return _UNITS.get(name, (name, 1))
+
+
+def money(amount: float) -> str:
+    """An amount in a label: whole if it is large, and else to three figures."""
+    return f"{amount:,.0f}" if abs(amount) >= 999.5 else f"{amount:.3g}"

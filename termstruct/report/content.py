@@ -1,16 +1,12 @@
 """What a report says: sections of text, figures and tables, for the page and the workbook alike."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
+from termstruct.report.chart import Chart
 from termstruct.report.columns import Column
 from termstruct.report.records import Records
-
-# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#22262B")
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK = PALETTE
-GREY = "#8A8F98"
 
 
 @dataclass(frozen=True)
@@ -44,38 +40,13 @@ class Tiles:
     tiles: Sequence[Tile]
 
 
-@dataclass(frozen=True)
-class Chart:
-    """A table's fields ``y`` against its field ``x``, each scaled and named as its column is.
-
-    A ``line`` has numbers or dates along x. A ``column`` or a horizontal ``bar`` has labels.
-    Fields in ``points`` are drawn as markers. The k-th of ``bands`` is a low and a high field in
-    the colour of the k-th series, or of the last. ``limits`` fixes the value axis, unscaled.
-    """
-
-    title: str
-    x: str
-    y: Sequence[str]
-    kind: Literal["line", "column", "bar"] = "line"
-    unit: str = ""
-    points: Sequence[str] = ()
-    bands: Sequence[tuple[str, str]] = ()
-    colours: Mapping[str, str] = field(default_factory=dict)
-    limits: tuple[float, float] | None = None
-
-    def colour(self, key: str) -> str:
-        return self.colours.get(key) or PALETTE[self.y.index(key) % len(PALETTE)]
-
-    def band_colour(self, number: int) -> str:
-        return self.colour(self.y[min(number, len(self.y) - 1)])
-
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """Records with their charts. ``name`` is the sheet's, and ``caption`` says what they are.
 
     Without ``columns`` a sheet has every field under its own name. A page shows the charts, and
-    the rows too if they are ``listed``. A workbook leaves out a table that ``repeats`` another.
+    the rows too if they are ``listed``. A sheet gains a column for each series that the records
+    lack. A workbook leaves out a table that ``repeats`` another.
     """
 
     name: str
@@ -128,3 +99,10 @@ def unfolded(blocks: Iterable[Block]) -> Iterator[Text | Tiles | Table]:
 def cautions(messages: Iterable[str]) -> list[Text]:
     """Each message once, as a warning."""
     return [Text(message, "warning") for message in dict.fromkeys(messages)]
+
+
+def charted(
+    name: str, *charts: Chart, rows: Records = (), columns: Sequence[Column] | None = None
+) -> Table:
+    """Charts alone on the page. Their sheet has their series, after any ``rows``."""
+    return Table(name, rows, columns, charts, listed=False)

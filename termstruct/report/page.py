@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from termstruct import __version__
+from termstruct.notices import worded
 from termstruct.report.content import Report, Table
-from termstruct.report.drawing import WIDTH, Drawing, draw
+from termstruct.report.drawing import WIDTH, draw
 from termstruct.report.records import Cells, cells
 from termstruct.text import printable
 
@@ -46,7 +46,7 @@ def page(report: Report) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+        finalize=_shown,
     )
     return environment.get_template("page.html").render(
         report=report,
@@ -54,16 +54,16 @@ def page(report: Report) -> str:
         version=__version__,
         width=WIDTH,
         kind=lambda block: type(block).__name__,
-        drawings=_drawings,
+        drawings=lambda table: filter(None, map(draw, table.charts)),
         listing=_listing,
     )
 
 
-def _drawings(table: Table) -> list[Drawing]:
-    if not table.charts:
-        return []
-    frame = pd.DataFrame(table.records)
-    return [each for chart in table.charts if (each := draw(chart, frame, table.columns or ()))]
+def _shown(value: object) -> str:
+    """Any value of the template's, with a notice worded for the command line."""
+    if isinstance(value, Markup):
+        return value
+    return printable(worded(value if isinstance(value, str) else str(value)))
 
 
 def _listing(table: Table) -> _Listing | None:

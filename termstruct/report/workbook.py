@@ -1,10 +1,10 @@
-"""Tables as an Excel workbook, with real numbers and dates, and text that stays text."""
+"""Tables or a report as a workbook, with real numbers and dates, and text that stays text."""
 
 import datetime as dt
 import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +13,12 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.utility import quote_sheetname
 
+from termstruct import __version__
 from termstruct.errors import InputError
 from termstruct.plain import plain
 from termstruct.report.columns import Column
-from termstruct.report.content import Table, Tile
-from termstruct.report.native_charts import HEIGHT, Place, native_chart
+from termstruct.report.content import Report, Table, Text, Tile, Tiles, unfolded
+from termstruct.report.native_charts import HEIGHT, Place, native_chart, placed
 from termstruct.report.records import Records, as_text, flatten
 from termstruct.text import printable
 
@@ -31,6 +32,7 @@ _ROWS_MEASURED = 200
 _CHART_ROWS = HEIGHT // 20 + 1
 _DATE_KEY = re.compile(r"(.*[._])?(date|maturity|settlement)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_KINDS = {"plain": "note", "gap": "missing", "warning": "warning"}
 _DATE, _MOMENT = "yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss"
 
 
@@ -52,6 +54,43 @@ def workbook(tables: Sequence[Table], *, title: str = "", stamp: str = "") -> by
         for table in tables:
             writer.write(table)
     return content.getvalue()
+
+
+def report_workbook(report: Report) -> bytes:
+    """A report's headline figures, its notes, and a sheet for each table."""
+    tables, contents, notes = [], [], []
+    for section in (report.summary, *report.sections):
+        where = section.title
+        for block in unfolded(section.blocks):
+            if isinstance(block, Table) and _has_sheet(block):
+                tables.append(block)
+                about = block.caption or "; ".join(chart.title for chart in block.charts)
+                contents.append({"sheet": Link(block), "section": where, "table": about})
+            elif isinstance(block, Text) and block.style == "heading":
+                where = f"{section.title}: {block.text}"
+            elif isinstance(block, Text) and block.style in _KINDS:
+                kind = _KINDS[block.style]
+                notes.append({"section": where, "kind": kind, "text": block.text})
+    front = [
+        Table("Summary", list(_summary(report)), [*map(Column, ("figure", "value", "remark"))]),
+        Table("Contents", contents),
+        Table("Notes", notes),
+    ]
+    filled = [table for table in front if len(table.records)]
+    return workbook([*filled, *tables], title=report.title, stamp=report.stamp)
+
+
+def _has_sheet(table: Table) -> bool:
+    return not table.repeats and bool(len(table.records) or any(c.series for c in table.charts))
+
+
+def _summary(report: Report) -> Iterator[Mapping[str, object]]:
+    yield {"figure": "Report", "value": None, "remark": f"{report.title}. {report.subtitle}"}
+    yield from ({"figure": "Alert", "remark": alert} for alert in report.alerts)
+    for block in report.summary.blocks:
+        if isinstance(block, Tiles):
+            yield from ({"figure": t.label, "value": t, "remark": t.remark} for t in block.tiles)
+    yield {"figure": "Made by", "remark": f"termstruct {__version__}"}
 
 
 class _Writer:
@@ -81,16 +120,17 @@ class _Writer:
     def write(self, table: Table) -> None:
         page, fields = self._pages[table], _fields(table.records)
         columns = [c for c in table.columns or map(Column, fields) if c.key in fields]
+        series = placed(table.charts, columns, fields)
         height = max(map(len, fields.values()), default=0)
         if height > _MAX_ROWS or len(columns) > _MAX_COLUMNS:
             raise InputError(
                 f"{height:,} rows of {len(columns):,} columns are more than a worksheet holds. "
                 "Ask for fewer, or write a .csv file."
             )
-        places = {
-            column.key: self._fill(page, place, column, fields[column.key])
+        places = [
+            self._fill(page, place, column, fields[column.key])
             for place, column in enumerate(columns)
-        }
+        ]
         page.set_row(0, (3 if any(" " in c.title for c in columns) else 2) * _LINE)
         for row, lines in self._lines.items():
             page.set_row(row, min(lines, _MOST_LINES) * _LINE)
@@ -104,8 +144,12 @@ class _Writer:
         if not (height and columns):
             return
         page.autofilter(0, 0, height, len(columns) - 1)
-        charts = (native_chart(self._book, page.name, c, places, height) for c in table.charts)
-        for number, chart in enumerate(filter(None, charts)):
+        charts = (
+            native_chart(self._book, page.name, chart, own, places)
+            for chart, own in zip(table.charts, series, strict=True)
+            if own
+        )
+        for number, chart in enumerate(charts):
             # It stays as it is when the rows beside it are filtered.
             page.insert_chart(
                 1 + number * _CHART_ROWS, len(columns) + 1, chart, {"object_position": 3}
@@ -158,7 +202,7 @@ class _Writer:
         room = 18 if any(isinstance(value, Tile) for value in values[:_ROWS_MEASURED]) else 0
         page.set_column(place, place, min(max(width + 3, room), _WIDEST))
         dates = [cell.toordinal() for cell in cells if isinstance(cell, dt.date)]
-        return Place(place, code, scale, largest, max(dates) - min(dates) if dates else None)
+        return Place(len(values), code, scale, largest, max(dates) - min(dates) if dates else None)
 
     def _cell(self, value: object, key: str) -> str | bool | float | dt.date | None:
         if isinstance(value, Link):

@@ -8,10 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from termstruct.report.columns import Column, percent
-from termstruct.report.content import Chart
-from termstruct.report.drawing import draw
-from termstruct.report.ticks import date_ticks, number_ticks
+from termstruct.report.chart import Chart, in_percent, line, mark
+from termstruct.report.drawing import date_ticks, draw, number_ticks
 
 UNITS = {"k": 1e3, "m": 1e6, "bn": 1e9, "tn": 1e12, "": 1}
 
@@ -53,8 +51,8 @@ def test_dates_are_labelled_at_round_ones(first, last, labels):
 def test_a_long_line_keeps_its_extremes_and_reads_true_against_the_axis():
     rates = 0.03 + np.random.default_rng(1).normal(0, 0.0005, 20_000).cumsum()
     rates[777] = 0.5
-    frame = pd.DataFrame({"date": pd.date_range("1960", periods=len(rates)), "rate": rates})
-    drawing = draw(Chart("", "date", ["rate"]), frame, [Column("date"), percent("rate")])
+    days = pd.date_range("1960", periods=len(rates))
+    drawing = draw(Chart("", [line(days, rates)], y=in_percent()))
     axis = [(label.y - 4, number(label.text)) for label in drawing.labels if label.anchor == "end"]
     read = np.polyval(np.polyfit(*zip(*axis, strict=True), 1), vertices(drawing)[:, 1])
     assert len(read) < 1000
@@ -62,12 +60,11 @@ def test_a_long_line_keeps_its_extremes_and_reads_true_against_the_axis():
     assert [read.max(), read.min(), read[0], read[-1]] == pytest.approx(wanted, abs=0.05)
 
 
-@pytest.mark.parametrize("kind", ["line", "column", "bar"])
+@pytest.mark.parametrize("style", ["line", "dots", "columns", "bars", "parts"])
 @pytest.mark.parametrize("values", [[0.0], [2.0, 2.0], [1.0, np.nan, np.inf, -1e15]])
-def test_flat_short_and_broken_series_are_drawn(kind, values):
-    frame = pd.DataFrame({"x": range(len(values)), "y": values, "none": np.nan})
-    columns = [Column(name) for name in frame]
-    drawing = draw(Chart("", "x", ["y"], kind), frame, columns)
+def test_flat_short_and_broken_series_are_drawn(style, values):
+    x = range(len(values))
+    drawing = draw(Chart("", [mark(style, x, values)]))
     assert any(shape.colour for shape in drawing.shapes)
     assert not any("nan" in shape.path for shape in drawing.shapes)
-    assert draw(Chart("", "x", ["none", "absent"], kind), frame, columns) is None
+    assert draw(Chart("", [mark(style, x, np.full(len(x), np.nan))])) is None

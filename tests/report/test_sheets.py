@@ -8,8 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from termstruct.report.chart import Chart, band, in_percent, line
 from termstruct.report.columns import Column, basis_points, fixed, percent
-from termstruct.report.content import Chart, Table
+from termstruct.report.content import Table, charted
 from termstruct.report.workbook import workbook
 
 TEXTS = ["=1+1", "{=A1}", "007", "1e5", "2024-01-02", "https://a.invalid", "@x", "TRUE"]
@@ -54,11 +55,28 @@ def test_a_table_without_columns_has_formats_that_suit_its_numbers():
 
 def test_any_name_makes_a_sheet_and_a_chart_points_to_its_cells():
     frame = pd.DataFrame({"years": [1, 2], "zero": [0.01, 0.02]})
-    chart = Chart("=Zero!A1", "years", ["zero"])
+    chart = Chart("=Zero!A1", [line(frame["years"], frame["zero"])])
     sheets = [Table(name, frame, charts=[chart]) for name in ("it/a", "IT:A", "'" + "x" * 40)]
     assert opened(*sheets, Table("", frame[:0])).sheetnames == ["it a", "IT A 2", "x" * 30, "Table"]
     drawn = zipfile.ZipFile(io.BytesIO(workbook(sheets))).read("xl/charts/chart1.xml").decode()
     assert "'it a'!$B$2:$B$3" in drawn and "Zero!A1" not in drawn
+
+
+def test_a_sheet_gains_the_series_that_its_records_lack():
+    frame = pd.DataFrame({"years": [1.0, 2.0], "zero": [0.01, 0.02]})
+    marks = [
+        band([1, 2], [0.0, 0.01], [0.02, 0.03], "zero", "#000000"),
+        line([1, 2], frame["zero"]),
+    ]
+    columns = [Column("years"), percent("zero")]
+    table = charted("Zero", Chart("", marks, y=in_percent()), rows=frame, columns=columns)
+    assert list(opened(table).active.values) == [
+        ("years", "zero %", "zero, low %", "zero, high %"),
+        (1, 0.01, 0, 0.02),
+        (2, 0.02, 0.01, 0.03),
+    ]
+    drawn = zipfile.ZipFile(io.BytesIO(workbook([table]))).read("xl/charts/chart1.xml").decode()
+    assert all(f"Zero!${letter}$2:${letter}$3" in drawn for letter in "ABCD")
 
 
 def test_another_kind_of_workbook_is_refused(cli):

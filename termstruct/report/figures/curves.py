@@ -1,110 +1,126 @@
-"""Figures of curves: with their bonds, with bands, and their residuals."""
+"""Charts of curves: with their quotes, with bands, through time, and nominal against real."""
 
 import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from termstruct.arrays import FloatArray
-from termstruct.curves import Curve, CurveFit
-from termstruct.errors import ExtrapolationWarning
-from termstruct.report.figures import draws
-from termstruct.report.style import BAND_ALPHA, BLUE, GREY, INK, ORANGE, RED, panels, styled
+from termstruct.curves import Curve, CurveFit, forward_rates, zero_rates
+from termstruct.errors import ExtrapolationWarning, InputError
+from termstruct.report.chart import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    RED,
+    Axis,
+    Chart,
+    Mark,
+    Panels,
+    band,
+    by_day,
+    dots,
+    in_bp,
+    in_percent,
+    line,
+    rule,
+)
+from termstruct.tenors import tenor_label, tenor_years
 
-RATE = "Rate, % a year, continuous"
+BETAS, TAUS = [f"beta{k}" for k in range(4)], ["tau1", "tau2"]
+_YEARS = Axis("Years to maturity")
+_RATE = "Continuous rate"
+# How far back each comparison looks, and how many days earlier still its curve may be.
+_LOOKBACKS = {
+    "day": (pd.DateOffset(days=1), 4),
+    "week": (pd.DateOffset(weeks=1), 4),
+    "month": (pd.DateOffset(months=1), 7),
+}
+_SINCE: dict[str, dict[str, Any]] = {
+    "day": {"colour": ORANGE, "dashes": "--"},
+    "week": {"colour": GREEN, "dashes": "-."},
+    "month": {"colour": PURPLE, "dashes": ":"},
+}
 
 
-@draws(Curve)
-@draws(CurveFit)
-@styled
-def curve_figure(result: CurveFit | Curve) -> Figure:
+def earlier_days(history: pd.DataFrame) -> dict[str, pd.Series]:
+    """The rows of a day, a week and a month before the last, where there is one near that date."""
+    found = {}
+    for name, (offset, slack) in _LOOKBACKS.items():
+        target = history["date"].iloc[-1] - offset
+        near = history[history["date"].between(target - pd.Timedelta(days=slack), target)]
+        if len(near):
+            found[name] = near.iloc[-1]
+    return found
+
+
+def quotes(fit: CurveFit) -> Chart:
     """The zero curve, with each bond's yield in the market and on the curve."""
-    figure, (axes,) = panels()
-    curve = result.curve if isinstance(result, CurveFit) else result
-    years = _grid(curve)
-    axes.plot(years, 100 * curve.zero(years), color=BLUE, label="Zero rate")
-    if isinstance(result, CurveFit):
-        bonds = result.residuals
-        used = bonds[bonds["used"]]
-        swaps = (bonds["kind"] == "ois").any()
-        quoted, own = ("Swap rate, as quoted", "Swap rate") if swaps else ("Quoted yield", "Yield")
-        axes.plot(used["years"], 100 * used["yield"], "o", ms=3.5, color=ORANGE, label=quoted)
-        if used["coupon"].any():
-            fitted = 100 * used["model_yield"]
-            axes.plot(
-                used["years"], fitted, "+", ms=3.5, mew=0.7, color=INK, label=f"{own} on the curve"
-            )
-        _left_out(axes, result, 100 * bonds["yield"])
-    else:
-        axes.plot(years, 100 * curve.forward(years), color=ORANGE, label="Instantaneous forward")
-    axes.set(title=_title(result), xlabel="Years to maturity", ylabel=RATE)
-    axes.legend()
-    return figure
+    bonds, years = fit.residuals, _grid(fit.curve)
+    used, swaps = bonds["used"], (bonds["kind"] == "ois").any()
+    quoted, own = ("swap rate, as quoted", "swap rate") if swaps else ("quoted yield", "yield")
+    marks = [
+        line(years, fit.curve.zero(years), "zero rate", BLUE),
+        dots(bonds["years"], bonds["yield"].where(used), quoted, ORANGE, size=3.5),
+    ]
+    if bonds["coupon"][used].any():
+        fitted, label = bonds["model_yield"].where(used), f"{own} on the curve"
+        marks.append(dots(bonds["years"], fitted, label, INK, marker="+", size=3.5))
+    others, limits = _left_out(fit, bonds["yield"], marks)
+    return Chart(_title(fit), [*marks, *others], _YEARS, in_percent(_RATE, limits=limits))
 
 
-@draws(Curve, "forwards")
-@draws(CurveFit, "forwards")
-@styled
-def forward_figure(result: CurveFit | Curve, *, level: float = 0.95) -> Figure:
-    """Zero and instantaneous forward rates, with confidence bands where there is a fit."""
-    if not isinstance(result, CurveFit) or result.is_exact:
-        return curve_figure(result.curve if isinstance(result, CurveFit) else result)
-    figure, (axes,) = panels()
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        bands = result.bands(_grid(result.curve), level=level)
-    names = {"zero": "Zero rate", "forward": "Instantaneous forward"}
-    for (name, label), colour in zip(names.items(), (BLUE, ORANGE), strict=True):
-        axes.plot(bands["years"], 100 * bands[name], color=colour, lw=1.2, label=label)
-        low, high = 100 * bands[f"{name}_low"], 100 * bands[f"{name}_high"]
-        axes.fill_between(bands["years"], low, high, color=colour, alpha=BAND_ALPHA, lw=0)
-    axes.set(title=f"{_title(result)}, with {100 * level:g}% bands", xlabel="Years", ylabel=RATE)
-    axes.legend()
-    return figure
-
-
-@draws(CurveFit, "residuals")
-@styled
-def residual_figure(fit: CurveFit) -> Figure:
+def residuals(fit: CurveFit) -> Chart:
     """Each quote's error by maturity."""
-    figure, (axes,) = panels()
     bonds = fit.residuals
-    used = bonds[bonds["used"]]
-    axes.axhline(0, color=GREY, lw=1)
-    axes.plot(used["years"], used["error_bp"], "o", ms=3.5, color=BLUE, label="Used")
-    _left_out(axes, fit, bonds["error_bp"])
-    axes.set(
-        title=f"{_title(fit)}: error {fit.rmse_bp:.2f} bp",
-        xlabel="Years to maturity",
-        ylabel="Error, bp (cheap above 0)",
-    )
-    axes.legend()
-    return figure
+    used = bonds["error_bp"].where(bonds["used"])
+    marks = [rule(0), dots(bonds["years"], used, "used", BLUE, size=3.5)]
+    others, limits = _left_out(fit, bonds["error_bp"], marks)
+    errors = Axis("Error (cheap above 0)", "bp", limits=limits)
+    return Chart(f"{_title(fit)}: error {fit.rmse_bp:.2f} bp", [*marks, *others], _YEARS, errors)
 
 
-def _left_out(axes: Axes, fit: CurveFit, values: pd.Series) -> None:
-    """Mark the excluded quotes. A wild one sits on the edge, so that it cannot flatten the rest."""
-    bonds, (low, high) = fit.residuals, axes.get_ylim()
-    margin = (high - low) / 2
-    shown = values.clip(low - margin, high + margin)
-    other = ~bonds["used"] & ~fit.screened & values.notna()
-    for which, marker, colour, label in (
-        (other & (shown == values), "o", GREY, "Not selected"),
-        (fit.screened & (shown == values), "s", RED, "Screened out"),
-        ((other | fit.screened) & (shown != values), "D", RED, "Left out, off the scale"),
-    ):
-        if which.any():
-            axes.plot(
-                bonds["years"][which],
-                shown[which],
-                marker,
-                ms=5,
-                mfc="none",
-                mew=0.8,
-                color=colour,
-                label=label,
-            )
+def _left_out(
+    fit: CurveFit, values: pd.Series, marks: Sequence[Mark]
+) -> tuple[list[Mark], tuple[float, float] | None]:
+    """The excluded quotes; and, if one is wild, limits that keep it from flattening the rest."""
+    bonds, usual = fit.residuals, np.concatenate([each.y for each in marks])
+    low, high = np.nanmin(usual), np.nanmax(usual)
+    margin, out = 0.6 * (high - low), values.mask(bonds["used"])
+    wild = ((out < low - margin) | (out > high + margin)) & (margin > 0)
+    look: dict[str, Any] = {"size": 5, "hollow": True}
+    years, tame = bonds["years"], out.mask(wild)
+    others = [
+        dots(years, tame.mask(fit.screened), "not selected", GREY, **look),
+        dots(years, tame.where(fit.screened), "screened out", RED, marker="s", **look),
+        dots(years, out.where(wild), "left out, off the scale", RED, marker="x", size=6),
+    ]
+    shown = np.append(usual, out.clip(low - margin, high + margin))
+    limits = np.nanmin(shown) - margin / 8, np.nanmax(shown) + margin / 8
+    return others, limits if wild.any() else None
+
+
+def forwards(result: CurveFit | Curve, *, level: float = 0.95) -> Chart:
+    """Zero and instantaneous forward rates, with confidence bands where there is a fit."""
+    curve = result.curve if isinstance(result, CurveFit) else result
+    years, title, marks = _grid(curve), _title(curve), []
+    rates = {"zero": ("zero rate", BLUE), "forward": ("instantaneous forward", ORANGE)}
+    if isinstance(result, CurveFit) and not result.is_exact:
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            bands = result.bands(years, level=level)
+        title = f"{_title(result)}, with {100 * level:g}% bands"
+        for name, look in rates.items():
+            marks.append(band(years, bands[f"{name}_low"], bands[f"{name}_high"], *look))
+            marks.append(line(years, bands[name], *look, size=1.2))
+    else:
+        marks = [line(years, getattr(curve, name)(years), *look) for name, look in rates.items()]
+    return Chart(title, marks, _YEARS, in_percent(_RATE))
 
 
 def _grid(curve: Curve) -> FloatArray:
@@ -118,7 +134,104 @@ def _title(result: CurveFit | Curve) -> str:
     if isinstance(result, Curve):
         return "Curve" + (f" for settlement on {result.settlement}" if result.settlement else "")
     market = f"{result.market.name.upper()} " if result.market else ""
-    real = "real " if result.settings.real else ""
-    return f"{market}{real}{result.method.title()} curve" + (
-        f", {result.date}" if result.date else ""
+    real, day = "real " * result.settings.real, f", {result.date}" * bool(result.date)
+    return f"{market}{real}{result.method.title()} curve{day}"
+
+
+def changes(history: pd.DataFrame) -> Panels:
+    """The last zero curve, and how far it has moved in a day, a week and a month."""
+    _check(history)
+    last, earlier = history.iloc[-1], earlier_days(history)
+    shortest, longest = last["curve"].span or (0.25, 30.0)
+    years = shortest + (longest - shortest) * np.linspace(0, 1, 100) ** 2
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        now, *before = (row["curve"].zero(years) for row in (last, *earlier.values()))
+    levels, moves = [line(years, now, f"{last['date']:%Y-%m-%d}", BLUE, size=2.2)], [rule(0)]
+    for (name, row), then in zip(earlier.items(), before, strict=True):
+        levels.insert(0, line(years, then, f"{row['date']:%Y-%m-%d}", **_SINCE[name]))
+        moves.append(line(years, now - then, f"in a {name}", **_SINCE[name]))
+    charts = [Chart("Zero rates", levels, _YEARS, in_percent(_RATE))]
+    if earlier:
+        title = "Their move" + f" in a {next(iter(earlier))}" * (len(earlier) == 1)
+        charts.append(Chart(title, moves, _YEARS, in_bp("Change")))
+    return Panels(charts, len(charts), 3.4)
+
+
+def rates_by_day(title: str, days: pd.Series | pd.Index, rates: Mapping[str, Any]) -> Chart:
+    """A line for each of some decimal rates, by label."""
+    marks = [
+        by_day(days, values, label, dashes="--" if k >= len(PALETTE) else "-")
+        for k, (label, values) in enumerate(rates.items())
+    ]
+    return Chart(title, marks, y=in_percent("Rate"), legend="beside")
+
+
+def zero_history(
+    history: pd.DataFrame, *, tenors: Sequence[str | float] = ("3M", "2Y", "10Y", "20Y")
+) -> Chart:
+    """Zero rates through time, from ``store.curves.history``."""
+    _check(history)
+    years = np.array([tenor_years(tenor) for tenor in tenors])
+    rates = np.array([zero_rates(curve, years) for curve in history["curve"]])
+    outside = np.any([curve.extrapolates(years) for curve in history["curve"]], axis=0)
+    labels = (
+        tenor_label(tenor) + ", partly extrapolated" * bool(beyond)
+        for tenor, beyond in zip(years, outside, strict=True)
     )
+    title = "Zero rates, continuously compounded"
+    return rates_by_day(title, history["date"], dict(zip(labels, rates.T, strict=True)))
+
+
+def parameters(history: pd.DataFrame) -> Panels:
+    """Betas, taus and the fit's error through time, for those of them that the history has."""
+    _check(history)
+    groups = {
+        "Betas": (in_percent(), {name: name for name in BETAS}),
+        "Taus": (Axis(unit="years"), {name: name for name in TAUS}),
+        "The fit's error": (Axis(unit="bp"), {"rmse_bp": "error"}),
+    }
+    charts = []
+    for title, (axis, labels) in groups.items():
+        marks = [by_day(history["date"], history[name], label) for name, label in labels.items()]
+        charts.append(Chart(title, marks, y=axis, legend="beside"))
+    charts = [chart for chart in charts if chart.series]
+    return Panels(charts, 1, 0.6 + 1.9 * len(charts), "The fit, day by day", shared_x=True)
+
+
+def series(rates: pd.Series) -> Chart:
+    """A dated series of decimal rates."""
+    days = rates.index.to_timestamp() if isinstance(rates.index, pd.PeriodIndex) else rates.index
+    return rates_by_day(str(rates.name), days, {"rate": rates})
+
+
+def _check(history: pd.DataFrame) -> None:
+    if history.empty or not {"date", "curve"} <= set(history):
+        raise InputError("The only table with a figure is a history, from store.curves.history.")
+
+
+def breakevens(nominal: Curve, real: Curve) -> Panels:
+    """Nominal and real zero rates and their gap, over the maturities that both were fitted to."""
+    shortest, longest = zip(*(curve.span or (1.0, 30.0) for curve in (nominal, real)), strict=True)
+    years = np.linspace(max(shortest), min(longest), 200)
+    above, below = zero_rates(nominal, years), zero_rates(real, years)
+    ahead = forward_rates(nominal, years) - forward_rates(real, years)
+    rates = [line(years, above, "nominal"), line(years, below, "real", dashes="--")]
+    gaps = [
+        line(years, above - below, "to maturity", INK),
+        line(years, ahead, "instantaneous forward", INK, dashes=":"),
+    ]
+    both = {"Zero rates": rates, "Breakeven inflation": gaps}
+    return Panels([Chart(*each, _YEARS, in_percent(_RATE)) for each in both.items()], 2, 3.4)
+
+
+def breakeven_history(table: pd.DataFrame) -> Panels:
+    """Breakevens and forward breakevens through time, from a table by day and tenor."""
+    starts = table.groupby("tenor", sort=False)["forward_from"].first()
+    wide = table.pivot_table(["breakeven", "forward"], "date", "tenor", dropna=False)
+    spot = {str(tenor): wide["breakeven", tenor] for tenor in starts.index}
+    ahead = {f"{start} to {tenor}": wide["forward", tenor] for tenor, start in starts.items()}
+    charts = [
+        rates_by_day("Breakeven inflation", wide.index, spot),
+        rates_by_day("Forward breakeven inflation", wide.index, ahead),
+    ]
+    return Panels(charts, height=5.2, shared_x=True)

@@ -6,7 +6,8 @@ from termstruct.db.valuations import StoredValuation
 from termstruct.pricing import Valuation
 from termstruct.report import book_columns
 from termstruct.report.columns import Column, fixed
-from termstruct.report.content import Block, Chart, Fold, Section, Table, Text, cautions
+from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
+from termstruct.report.figures import book as figures
 
 _INTERVALS = (
     Column("id"),
@@ -37,15 +38,14 @@ def book_section(book: StoredValuation | None) -> Section:
         ),
     ]
     for currency, part in valuation.by_currency().items():
-        keys = Chart("Key-rate DV01", "tenor", ["dv01"], "column", currency)
-        moves = Chart("Change in value by scenario", "scenario", ["change"], "bar", currency)
-        blocks += [
-            Table(f"{name} {currency}", rows, columns, [chart], listed=False)
-            for name, rows, columns, chart in (
-                ("Key rates", part.book_key_rates(), book_columns.BOOK_KEY_RATES, keys),
-                ("Scenarios", part.book_scenarios(), book_columns.BOOK_SCENARIOS, moves),
+        keys, moves = part.book_key_rates(), part.book_scenarios()
+        for name, chart, rows, columns in (
+            ("Key rates", figures.key_rates, keys, book_columns.BOOK_KEY_RATES),
+            ("Scenarios", figures.scenarios, moves, book_columns.BOOK_SCENARIOS),
+        ):
+            blocks.append(
+                charted(f"{name} {currency}", chart(rows, currency), rows=rows, columns=columns)
             )
-        ]
     values, *others = _holdings(valuation)
     count = len(valuation.bonds)
     blocks.append(values if count <= _MOST_UNFOLDED else Fold(f"All {count:,} holdings", [values]))

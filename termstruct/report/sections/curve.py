@@ -1,38 +1,27 @@
-"""The day's curve and its moves, its fit in detail, and its history."""
+"""The day's curve and its moves, its fit in detail, its history, and breakeven inflation."""
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from termstruct.arrays import FloatArray
 from termstruct.curves import CompoundedCurve, Curve, CurveFit
 from termstruct.curves.base import TENORS
 from termstruct.errors import FitError
 from termstruct.markets import convention
+from termstruct.notices import framed
+from termstruct.report.chart import Chart, in_percent, mark
 from termstruct.report.columns import Column, fixed, percent
-from termstruct.report.content import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    RED,
-    Block,
-    Chart,
-    Fold,
-    Section,
-    Table,
-    Text,
-)
-from termstruct.report.day import CurveDay
-from termstruct.report.lookback import earlier_days
+from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
+from termstruct.report.day import CurveDay, Inflation
+from termstruct.report.figures import curves as figures
+from termstruct.report.figures.curves import BETAS, TAUS, earlier_days
 from termstruct.tenors import tenor_label, tenor_years
 
 HISTORY_TENORS = (0.25, 2.0, 10.0, 20.0)
+CHANGES = [Column(name, f"{name} bp", "+z.1f") for name in ("day", "week", "month")]
 
-_SINCE = {"day": ORANGE, "week": GREEN, "month": PURPLE}
+_BREAKEVEN_RATES = ("nominal", "real", "breakeven")
+_BREAKEVEN_TENORS = ("5Y", "10Y", "20Y")
 _BOND = (Column("id"), percent("coupon", digits=3), Column("maturity"), percent("yield", digits=3))
 _ERROR = fixed("error_bp", "error bp", 1)
 _YEARS = fixed("years", digits=2)
@@ -43,8 +32,7 @@ _BUCKETS = (
     fixed("rmse_bp", "RMS bp", 2),
     fixed("max_bp", "largest bp", 2),
 )
-_BETAS, _TAUS = [f"beta{k}" for k in range(4)], ["tau1", "tau2"]
-_PARAMS = (*map(percent, _BETAS), *(fixed(name, f"{name} years", 3) for name in _TAUS))
+_PARAMS = (*map(percent, BETAS), *(fixed(name, f"{name} years", 3) for name in TAUS))
 
 
 def rates_table(day: CurveDay) -> pd.DataFrame:
@@ -60,32 +48,9 @@ def rates_table(day: CurveDay) -> pd.DataFrame:
     return table
 
 
-def moves_table(day: CurveDay) -> Table:
-    """Charts of the zero curve and of its changes."""
-    years, earlier = _grid(day.stored.curve), earlier_days(day.history)
-    table = pd.DataFrame({"years": years, "zero": day.stored.curve.zero(years)})
-    columns, colours = [_YEARS, percent("zero", str(day.stored.date), 3)], {"zero": BLUE}
-    for name, row in earlier.items():
-        before = f"zero_{name}"
-        table[before] = row["curve"].zero(years)
-        table[name] = 1e4 * (table["zero"] - table[before])
-        columns += [
-            percent(before, f"{row['date']:%Y-%m-%d}", 3),
-            fixed(name, f"in a {name} bp", 1),
-        ]
-        colours |= dict.fromkeys([before, name], _SINCE[name])
-    curves = [*(f"zero_{name}" for name in reversed(earlier)), "zero"]
-    since = f" in a {next(iter(earlier))}" if len(earlier) == 1 else ""
-    charts = [
-        Chart("Zero rates", "years", curves, unit="%", colours=colours),
-        Chart(f"Their move{since}", "years", list(earlier), unit="bp", colours=colours),
-    ]
-    return Table("Curve moves", table, columns, charts, listed=False)
-
-
 def curve_section(day: CurveDay) -> Section:
     stored, table = day.stored, rates_table(day)
-    changes = [Column(name, f"{name} bp", "+z.1f") for name in _SINCE if name in table]
+    changes = [column for column in CHANGES if column.key in table]
     rates = (percent(name, digits=3) for name in ("zero", "forward", "par"))
     columns = [Column("tenor"), *rates, fixed("discount", digits=5), *changes]
     caption = "Rates" + ", and changes in the zero rate" * bool(changes)
@@ -100,73 +65,30 @@ def curve_section(day: CurveDay) -> Section:
     caption = "Parameters"
     if isinstance(stored.curve, CompoundedCurve):
         caption += f", as published, for zero rates with {stored.curve.compounding} compounding"
-    if params := {k: v for k, v in stored.curve.params.items() if k in _BETAS + _TAUS}:
+    if params := {k: v for k, v in stored.curve.params.items() if k in BETAS + TAUS}:
         blocks.append(Table("Curve parameters", [params], _PARAMS, caption=caption))
     return Section("The curve", blocks)
 
 
-def _grid(curve: Curve) -> FloatArray:
-    shortest, longest = curve.span or (0.25, 30.0)
-    return shortest + (longest - shortest) * np.linspace(0, 1, 80) ** 2
-
-
-def _limits(values: pd.Series, used: pd.Series) -> tuple[float, float] | None:
-    """An axis that a wild quote cannot flatten; None where there is none."""
-    low, high = values[used].min(), values[used].max()
-    low, high = low - (high - low) / 2, high + (high - low) / 2
-    if not low < high or values.dropna().between(low, high).all():
-        return None
-    return max(low, values.min()), min(high, values.max())
-
-
 def _quotes(fit: CurveFit) -> Table:
-    """Charts of each quote against the curve, and of its error."""
-    rows = fit.residuals
-    used = rows["used"]
-    for name, source in (("yield", "yield"), ("error", "error_bp")):
-        rows[f"used_{name}"], rows[f"other_{name}"] = (
-            rows[source].where(used),
-            rows[source].mask(used),
-        )
-    columns = [
-        *_BOND[:3],
-        _YEARS,
-        percent("used_yield", "quoted", 3),
-        percent("other_yield", "left out", 3),
-        percent("model_yield", "on the curve", 3),
-        fixed("used_error", "error bp", 1),
-        fixed("other_error", "left out bp", 1),
-    ]
-    yields = {"other_yield": GREY, "used_yield": ORANGE, "model_yield": INK}
-    errors = {"other_error": RED, "used_error": BLUE}
-    charts = [
-        Chart(title, "years", [*keys], "line", unit, [*keys], (), keys, _limits(rows[field], used))
-        for title, keys, unit, field in (
-            ("Yields in the market and on the curve", yields, "%", "yield"),
-            ("Each quote's error, cheap above zero", errors, "bp", "error_bp"),
-        )
-    ]
-    return Table("Quotes", rows, columns, charts, listed=False)
+    return charted(
+        "Quotes",
+        figures.quotes(fit).titled("Yields in the market and on the curve"),
+        figures.residuals(fit).titled("Each quote's error, cheap above zero"),
+        rows=fit.residuals,
+        columns=[*_BOND, _YEARS, percent("model_yield", "on the curve", 3), _ERROR],
+    )
 
 
 def _forwards(curve: Curve, fit: CurveFit | None) -> Iterator[Block]:
-    years, title = _grid(curve), "Zero and forward rates"
-    table = pd.DataFrame(
-        {"years": years, "zero": curve.zero(years), "forward": curve.forward(years)}
-    )
-    note = ""
+    chart, note = figures.forwards(curve).titled("Zero and forward rates"), ""
     if fit is not None and not fit.is_exact:
         try:
-            table, title = fit.bands(years), f"{title} with 95% bands"
+            chart = figures.forwards(fit).titled(f"{chart.title} with 95% bands")
             note = "The bands measure noise in the quotes, not whether the curve's form is right."
         except FitError as error:
-            note = f"There are no bands. {error}"
-    names = ("zero", "forward")
-    bands = [(f"{name}_low", f"{name}_high") for name in names]
-    keys = (*names, *bands[0], *bands[1])
-    columns = [_YEARS, *(percent(key, key.replace("_", ", "), 3) for key in keys)]
-    chart = Chart(title, "years", names, unit="%", bands=bands)
-    yield Table("Forwards", table, columns, [chart], listed=False)
+            note = framed("There are no bands. ", error)
+    yield charted("Forwards", chart)
     if fit is not None:
         caption = f"Errors by maturity; {fit.rmse_bp:.2f} bp in all"
         yield Table("Errors by maturity", fit.buckets(), _BUCKETS, caption=caption)
@@ -189,20 +111,47 @@ def _residuals(fit: CurveFit, rich_cheap: pd.DataFrame | None) -> Iterator[Block
 def history_section(day: CurveDay) -> Section:
     if len(day.history) < 2:
         return Section("History", [])
-    rates = day.rates.dropna(axis="columns", how="all").rename(columns=tenor_label)
-    tenors, history = list(rates.columns), day.history.drop(columns="curve")
-    columns = [Column("date"), *(percent(tenor, digits=3) for tenor in tenors)]
-    chart = Chart("Zero rates, where they are not extrapolated", "date", tenors, unit="%")
-    counts = (Column("method"), Column("n_used", "used"), Column("n_excluded", "left out"))
-    fits = [Column("date"), *counts, fixed("rmse_bp", "error bp", 2), *_PARAMS, Column("stale")]
-    charts = [
-        Chart("The fit's error", "date", ["rmse_bp"], unit="bp"),
-        Chart("Betas", "date", _BETAS, unit="%"),
-        Chart("Taus", "date", _TAUS, unit="years"),
+    rates = {tenor_label(years): day.rates[years] for years in day.rates.columns.to_numpy()}
+    title = "Zero rates, where they are not extrapolated"
+    blocks: list[Block] = [
+        charted("Zero rates", figures.rates_by_day(title, day.rates.index, rates))
     ]
-    blocks: list[Block] = [Table("Zero rates", rates.reset_index(), columns, [chart], listed=False)]
-    if history[["rmse_bp", *_BETAS]].notna().any(axis=None):
-        blocks.append(
-            Fold("The fit, day by day", [Table("Fits", history, fits, charts, listed=False)])
-        )
+    if charts := figures.parameters(day.history).charts:
+        counts = (Column("method"), Column("n_used", "used"), Column("n_excluded", "left out"))
+        fits = [Column("date"), *counts, fixed("rmse_bp", "error bp", 2), *_PARAMS, Column("stale")]
+        table = charted("Fits", *charts, rows=day.history.drop(columns="curve"), columns=fits)
+        blocks.append(Fold("The fit, day by day", [table]))
     return Section("History", blocks)
+
+
+def inflation_section(inflation: Inflation | None) -> Section:
+    """The day's breakevens by tenor with their changes, and their history."""
+    if inflation is None:
+        return Section("Breakeven inflation", [])
+    real, table = inflation.real, inflation.table
+    past = table.pivot(index="date", columns="tenor", values="breakeven").reset_index()
+    today = table[table["date"] == pd.Timestamp(real.date)].copy()
+    earlier = earlier_days(past)
+    for name, row in earlier.items():
+        today[name] = 1e4 * (today["breakeven"] - row[today["tenor"]].to_numpy(float))
+    columns = [
+        Column("tenor"),
+        *(percent(name, digits=3) for name in (*_BREAKEVEN_RATES, "forward")),
+        Column("forward_from", "forward from"),
+        *CHANGES,
+    ]
+    blocks: list[Block] = [*cautions(inflation.warnings)]
+    if len(past) > 1:
+        tenors = [tenor for tenor in _BREAKEVEN_TENORS if tenor in past] or [today["tenor"].iloc[0]]
+        rates = {tenor: past[tenor] for tenor in tenors}
+        chart = figures.rates_by_day("Breakevens through time", past["date"], rates)
+        shown = [Column("date"), *(percent(tenor, digits=3) for tenor in today["tenor"])]
+        blocks.append(charted("Breakeven history", chart, rows=past, columns=shown))
+    marks = [mark("columns", today["tenor"], today[name], name) for name in _BREAKEVEN_RATES]
+    chart = Chart("Nominal and real zero rates, and their gap", marks, y=in_percent())
+    caption = "Breakevens" + ", and their changes" * bool(earlier) + " (stale)" * real.stale
+    note = "A breakeven is expected inflation plus premia for risk and liquidity."
+    if (fit := real.fit) is not None:
+        note += f" The real curve fits {fit.n_used} bonds with an error of {fit.rmse_bp:.1f} bp."
+    blocks += [Table("Breakevens", today, columns, [chart], caption), Text(note)]
+    return Section("Breakeven inflation", blocks)

@@ -1,19 +1,29 @@
-"""Estimates of any kind side by side: their parameters, fit and warnings."""
+"""A short-rate series with its forecast, and estimates of any kind side by side."""
 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 from scipy.special import ndtri
 
+from termstruct.codes import Code
 from termstruct.errors import TermstructError
 from termstruct.estimation.series.kappa_bias import combined_warnings
+from termstruct.models import Simulation
+from termstruct.notices import Command, Notice, framed
+from termstruct.report.chart import Axis
 from termstruct.report.columns import Column, fixed, parameter_unit
-from termstruct.report.content import Block, Table, Text
-from termstruct.report.day import Fitted
+from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
+from termstruct.report.day import Dynamics, Fitted
+from termstruct.report.figures import curves
+from termstruct.report.figures import estimates as figures
 
 _MOST_PARAMETERS = 60
+_TOO_MANY = Notice(
+    Code.REMARK, "too many parameters to list. See ", Command("export", "estimates"), "."
+)
 _LEVEL = 0.95
 _PARAMETERS = (
     Column("fit", "estimate"),
@@ -43,6 +53,45 @@ _FITS = (
 )
 
 
+def dynamics_section(dynamics: Dynamics) -> Section:
+    """The series and its forecast; and, folded, its estimates and the first one's residuals."""
+    name = str(dynamics.rates.name)
+    blocks: list[Block] = [charted(name, curves.series(dynamics.rates).titled("The rate"))]
+    if dynamics.forecast is not None:
+        blocks += _forecast(dynamics.forecast, dynamics.estimates[0])
+    blocks += [*cautions(dynamics.warnings), *estimate_warnings(dynamics.estimates)]
+    if dynamics.estimates:
+        lead = dynamics.estimates[0]
+        blocks += [
+            Fold("Parameters and fit", estimate_tables(dynamics.estimates, "Short-rate")),
+            Fold(f"Residuals of estimate {lead.name}", list(_diagnostics(lead))),
+        ]
+    return Section(f"Short rate: {name}", blocks)
+
+
+def _forecast(paths: Simulation, lead: Fitted) -> Iterator[Block]:
+    (chart,), sample = figures.fan(paths).charts, lead.estimate.sample
+    marks = [replace(each, x=each.x - paths.times[0]) for each in chart.marks]
+    across = Axis(f"Years from {sample.labels([len(sample) - 1])[0]}")
+    yield charted("Forecast", replace(chart, title="Forecast", marks=marks, x=across))
+    yield Text(
+        f"The forecast is simulated under estimate {lead.name}, in the real world, with its "
+        "parameters taken as known. The true uncertainty is wider."
+    )
+
+
+def _diagnostics(lead: Fitted) -> Iterator[Block]:
+    try:
+        checks = lead.estimate.diagnostics()
+    except TermstructError as error:
+        yield Text(framed(f"Estimate {lead.estimate.id} has no diagnostics. ", error), "warning")
+        return
+    *residuals, memory = figures.diagnostics(checks).charts
+    yield charted("Residuals", *residuals)
+    yield charted("Autocorrelation", memory)
+    yield from map(Text, checks.findings)
+
+
 def estimate_tables(estimates: Sequence[Fitted], name: str) -> list[Block]:
     """The tables of parameters and of fit, whose sheets' names start with ``name``."""
     ordered = sorted(estimates, key=lambda each: each.estimate.id or 0)
@@ -52,10 +101,7 @@ def estimate_tables(estimates: Sequence[Fitted], name: str) -> list[Block]:
     tests = "Fit, and tests of the residuals (a small p speaks against the model)"
     return [
         Table(f"{name} parameters", rows, _PARAMETERS, caption=units),
-        *(
-            Text(f"Estimate {each.name} has too many parameters to list. See 'export estimates'.")
-            for each in long
-        ),
+        *(Text(framed(f"Estimate {each.name} has ", _TOO_MANY)) for each in long),
         Table(f"{name} fits", [_fit(each) for each in ordered], _FITS, caption=tests),
     ]
 
@@ -68,7 +114,7 @@ def estimate_warnings(estimates: Sequence[Fitted]) -> Iterator[Text]:
         for message in combined_warnings(each.estimate, each.draws):
             owners.setdefault(message, []).append(str(each.estimate.id))
     for message, ids in owners.items():
-        yield Text(f"Estimate {', '.join(ids)}: {message}", "warning")
+        yield Text(framed(f"Estimate {', '.join(ids)}: ", message), "warning")
 
 
 def _parameters(fitted: Fitted) -> Iterator[dict[str, object]]:

@@ -7,20 +7,11 @@ import pandas as pd
 
 from termstruct.db.valuations import StoredValuation
 from termstruct.report.columns import Column, basis_points, fixed, percent
-from termstruct.report.content import (
-    BLUE,
-    INK,
-    ORANGE,
-    Block,
-    Chart,
-    Fold,
-    Section,
-    Table,
-    Text,
-    cautions,
-)
+from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
 from termstruct.report.day import Fitted, Premia
-from termstruct.report.lookback import earlier_days
+from termstruct.report.figures import factors as figures
+from termstruct.report.figures.curves import earlier_days
+from termstruct.report.sections.curve import CHANGES
 from termstruct.report.sections.estimates import estimate_tables, estimate_warnings
 
 _TEN_YEAR = (
@@ -52,19 +43,13 @@ def premium_section(premia: Premia | None) -> Section:
         today[name] = 1e4 * (today["premium"] - row[tenors].to_numpy(float))
     parts = (percent("fitted", "yield", 3), percent("expected", "expected short rates", 3))
     shown = [Column("date"), *parts, *(percent(t, f"{t} premium", 3) for t in tenors)]
-    colours = {"fitted": INK, "expected": ORANGE}
-    charts = [
-        Chart(f"The {last} zero yield", "date", [*colours], unit="%", colours=colours),
-        Chart("Term premia", "date", tenors, unit="%"),
-    ]
-    changes = (Column(name, f"{name} bp", "+z.1f") for name in earlier)
-    columns = [Column("tenor"), *parts, percent("premium", digits=3), *changes]
+    columns = [Column("tenor"), *parts, percent("premium", digits=3), *CHANGES]
     caption = f"On {past['date'].iloc[-1]:%Y-%m-%d}" + ", with the premium's changes" * bool(
         earlier
     )
     blocks: list[Block] = [
         Text(f"From estimate {premia.fitted.name}, fitted to {_data(premia.fitted)}."),
-        Table("Term premium history", past, shown, charts, listed=False),
+        charted("Term premium history", *figures.premia(result).charts, rows=past, columns=shown),
         Table("Term premia", today, columns, caption=caption),
         *cautions(result.warnings),
     ]
@@ -82,24 +67,16 @@ def volatility_section(models: Sequence[Fitted], book: StoredValuation | None) -
         blocks.append(Text(" ".join(_readings(models, book))))
     for each in models:
         if each.volatility is not None:
-            colours = {"model": BLUE, "realised": INK}
-            title, keys = f"Estimate {each.name}", [*colours]
-            chart = Chart(
-                title, "years", keys, "line", "bp", ["realised"], (), colours, _from_zero(each)
+            chart = figures.volatility_by_tenor(each.volatility, "model").titled(
+                f"Estimate {each.name}"
             )
             name = f"Volatility {each.estimate.id}"
-            blocks.append(Table(name, each.volatility, _BY_TENOR, [chart], listed=False))
+            blocks.append(charted(name, chart, rows=each.volatility, columns=_BY_TENOR))
     blocks += [block for each in models for block in _calibration(each)]
     if models:
         blocks += estimate_warnings(models)
         blocks.append(Fold("Parameters and fit", estimate_tables(models, "Model")))
     return Section("Model and realised volatility", blocks)
-
-
-def _from_zero(each: Fitted) -> tuple[float, float] | None:
-    assert each.volatility is not None
-    highest = np.nanmax(each.volatility[["model", "realised"]].to_numpy(float))
-    return (0.0, float(highest)) if 0 < highest < np.inf else None
 
 
 def _data(each: Fitted) -> str:
@@ -154,9 +131,7 @@ def _calibration(each: Fitted) -> Iterator[Block]:
     if "quotes" not in each.estimate.tables:
         return
     quotes = each.estimate.tables["quotes"].reset_index()
-    error = np.sqrt(np.mean(quotes["error_bp"] ** 2))
-    title = f"Estimate {each.estimate.id}: model less market, RMS {error:.2f}"
-    chart = Chart(title, "swaption", ["error_bp"], "column", "bp")
-    yield Table(f"Swaptions {each.estimate.id}", quotes, _QUOTES, [chart], listed=False)
+    chart = figures.swaption_errors(each.estimate)
+    yield charted(f"Swaptions {each.estimate.id}", chart, rows=quotes, columns=_QUOTES)
     table = Table("Normal volatilities", quotes, _QUOTES, repeats=True)
     yield Fold(f"The {len(quotes)} quotes of estimate {each.estimate.id}", [table])

@@ -2,32 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.db.risk_results import Kind
 from termstruct.errors import counted
+from termstruct.notices import Command, Notice, Use
 from termstruct.report import risk_columns as columns
 from termstruct.report.columns import Column, fixed
-from termstruct.report.content import (
-    BLUE,
-    GREY,
-    RED,
-    Block,
-    Chart,
-    Fold,
-    Section,
-    Table,
-    Text,
-    cautions,
-)
+from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
 from termstruct.report.day import BookDay, Measured
+from termstruct.report.figures import book as figures
 from termstruct.risk.attribution import Explanation
 from termstruct.risk.backtest_result import Backtest, backtest_record
 from termstruct.risk.replay import Replay
 from termstruct.risk.value_at_risk import ValueAtRisk
 
-_MOST_BARS = 12
+_SHORT_RATE_RISK = Notice(
+    Code.UNDERSTATED_RISK,
+    "A short rate's own history can put long rates' risk far too low. ",
+    Command("risk"),
+    " with no ",
+    Use("estimate"),
+    " measures it from the curve's moves.",
+)
 _MOST_UNFOLDED = 25
 _BACKTESTS = (
     *columns.BACKTESTS[:2],
@@ -46,32 +44,15 @@ def horizon(result: ValueAtRisk | Backtest) -> str:
 
 def causes_table(change: Measured[Explanation], scope: str) -> Table:
     """A chart of the causes of a change in value."""
-    totals = change.result.totals
-    names = {
-        k: name for k, name in columns.CAUSES.items() if k != "index" or abs(totals[k]) >= 0.005
-    }
-    rows = [{"cause": name, "gain": totals[k]} for k, name in (names | {"total": "total"}).items()]
     title = f"What changed the value{scope}{_flag(change)}"
-    chart = Chart(title, "cause", ["gain"], "bar", change.result.currency)
-    return Table(
-        f"Causes{_flag(change)}",
-        rows,
-        [Column("cause"), fixed("gain", digits=2)],
-        [chart],
-        listed=False,
-    )
+    return charted(f"Causes{_flag(change)}", figures.causes(change.result).titled(title))
 
 
 def backtest_table(tested: Measured[Backtest], scope: str) -> Table:
     """A chart of each period's profit against the loss that was forecast."""
-    table = tested.result.table
-    table = table.assign(limit=-table["value_at_risk"], breached=table["profit"][table["breach"]])
-    shown = [*columns.BREACHES, fixed("limit", "forecast limit", 2), fixed("breached", "breach", 2)]
-    colours = {"profit": GREY, "limit": BLUE, "breached": RED}
-    title = f"Profit against value at risk{scope}{_flag(tested)}"
-    points, unit = ["profit", "breached"], tested.result.currency
-    chart = Chart(title, "date", [*colours], unit=unit, points=points, colours=colours)
-    return Table(f"Backtest{_flag(tested)}", table, shown, [chart], listed=False)
+    (chart,), flag = figures.backtest(tested.result).charts, _flag(tested)
+    chart = chart.titled(f"Profit against value at risk{scope}{flag}")
+    return charted(f"Backtest{flag}", chart, rows=tested.result.table, columns=columns.BREACHES)
 
 
 def explanation_section(book: BookDay) -> Section:
@@ -100,11 +81,7 @@ def risk_section(book: BookDay) -> Section:
         shown = [Column("estimate"), fixed("years", digits=2), *columns.MEASURES, Column("stale")]
         blocks += [
             Table("Short-rate risk", book.short_rate_risk, shown, caption=caption),
-            Text(
-                "A short rate's own history can put long rates' risk far too low. 'termstruct "
-                "risk' with no --estimate measures it from the curve's moves.",
-                "warning",
-            ),
+            Text(_SHORT_RATE_RISK, "warning"),
         ]
     if book.backtests:
         blocks += _backtests(book.backtests)
@@ -135,14 +112,8 @@ def _value_at_risk(each: Measured[ValueAtRisk]) -> Iterator[Block]:
     yield from _opening(each, f"{risk.method.capitalize()}, {counted(risk.days, 'business day')}")
     yield Text(f"{risk.title}. {risk.description}")
     holdings = risk.holdings.sort_values("expected_shortfall", key=abs, ascending=False)
-    tenors = risk.tenors.loc[risk.tenors["expected_shortfall"].abs().nlargest(_MOST_BARS).index]
-    for name, key, rows, shown in (
-        ("Main holdings", "id", holdings[:_MOST_BARS], columns.HOLDINGS),
-        ("Main tenors", "tenor", tenors.sort_index(), columns.TENORS),
-    ):
-        title = f"{name}' share of expected shortfall"
-        chart = Chart(title, key, ["expected_shortfall"], "bar", risk.currency)
-        yield Table(name, rows, shown, [chart], listed=False)
+    yield charted("Main holdings", figures.shortfall_shares(holdings, "id", risk.currency))
+    yield charted("Main tenors", figures.shortfall_shares(risk.tenors, "tenor", risk.currency))
     yield Table(
         f"Value at risk{_flag(each)}",
         risk.measures,
@@ -151,20 +122,12 @@ def _value_at_risk(each: Measured[ValueAtRisk]) -> Iterator[Block]:
     )
     at = f"at {100 * risk.level:g}%"
     details = [
-        _losses(risk),
+        charted("Scenario shares", figures.value_at_risk(risk).charts[0]),
         Table("Worst scenarios", risk.worst, columns.WORST, caption="The worst scenarios"),
         Table("Risk by holding", holdings, columns.HOLDINGS, caption=f"Contributions {at}"),
         Table("Risk by tenor", risk.tenors, columns.TENORS, caption=f"Contributions by tenor {at}"),
     ]
     yield Fold("The scenarios, and every contribution", details)
-
-
-def _losses(risk: ValueAtRisk) -> Table:
-    counts, edges = np.histogram(risk.profits, 40)
-    rows = pd.DataFrame({"profit": (edges[1:] + edges[:-1]) / 2, "count": counts})
-    shown = [fixed("profit", "change in value", 0 if np.ptp(edges) > 100 else 2), Column("count")]
-    chart = Chart("Scenarios by change in value", "profit", ["count"], "column", risk.currency)
-    return Table("Scenario counts", rows, shown, [chart], listed=False)
 
 
 def _backtests(tests: Sequence[Measured[Backtest]]) -> Iterator[Block]:
@@ -193,10 +156,8 @@ def _replay(each: Measured[Replay]) -> Iterator[Block]:
     replayed = each.result
     yield from _opening(each, f"{replayed.start} to {replayed.end}")
     yield Text(f"{replayed.title}.")
-    chart = Chart("Today's book through the episode", "date", ["profit"], unit=replayed.currency)
-    shown = [Column("date"), fixed("profit", digits=2)]
-    yield Table(f"Replay{_flag(each)}", replayed.path, shown, [chart], listed=False)
-    chart = Chart("The move in zero rates", "tenor", ["move", "worst_move"], "column", "bp")
-    yield Table("Replay moves", replayed.moves, columns.REPLAY_MOVES, [chart], listed=False)
+    gain, moves = figures.replay(replayed).charts
+    yield charted(f"Replay{_flag(each)}", gain)
+    yield charted("Replay moves", moves, rows=replayed.moves, columns=columns.REPLAY_MOVES)
     holdings = replayed.holdings.sort_values("worst_profit")
     yield _by_holding("Replay by holding", "Each holding", holdings, columns.REPLAY_HOLDINGS)

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from termstruct.db.risk_results import Kind
 from termstruct.errors import counted
 from termstruct.report.columns import Column, fixed
-from termstruct.report.content import Block, Section, Table, Text, Tile, Tiles
+from termstruct.report.content import Block, Section, Table, Text, Tile, Tiles, charted
 from termstruct.report.day import BookDay, CurveDay, Measured
-from termstruct.report.sections.curve import moves_table, rates_table
+from termstruct.report.figures.curves import changes
+from termstruct.report.sections.curve import rates_table
 from termstruct.report.sections.risk import backtest_table, causes_table, horizon
 from termstruct.risk.backtest_result import Backtest
 from termstruct.risk.coverage import BASEL_PERIODS
@@ -46,7 +47,10 @@ def today_section(
     if not alerts:
         blocks.append(Text("No alerts."))
     parts = _parts(book, curve.stored.market)
-    tiles, charts = list(_curve_tiles(curve)), [moves_table(curve)]
+    tiles, charts = (
+        list(_curve_tiles(curve)),
+        [charted("Curve moves", *changes(curve.history).charts)],
+    )
     if parts:
         scope = f" ({parts[0][0]})" if len(parts) > 1 else ""
         tiles += _book_tiles(book, parts[0], scope)

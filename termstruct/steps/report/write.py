@@ -21,10 +21,9 @@ from termstruct.report.content import Section, Text
 from termstruct.report.files import table_format, write_whole
 from termstruct.report.records import Records
 from termstruct.report.sections.book import book_section
-from termstruct.report.sections.curve import curve_section, history_section
-from termstruct.report.sections.dynamics import dynamics_section
+from termstruct.report.sections.curve import curve_section, history_section, inflation_section
+from termstruct.report.sections.estimates import dynamics_section
 from termstruct.report.sections.factors import premium_section, volatility_section
-from termstruct.report.sections.inflation import inflation_section
 from termstruct.report.sections.inputs import inputs_section
 from termstruct.report.sections.risk import explanation_section, replay_section, risk_section
 from termstruct.report.sections.today import overflow_section, today_section
@@ -148,7 +147,7 @@ def _write(whole: content.Report, path: Path, as_workbook: bool, spare: Path) ->
     path.parent.mkdir(parents=True, exist_ok=True)
     # Each writer brings in a library that the other does not need.
     if as_workbook:
-        from termstruct.report.sheets import report_workbook
+        from termstruct.report.workbook import report_workbook
 
         write_whole(path, report_workbook(whole), spare=spare)
     else:
