@@ -1,6 +1,6 @@
 """The stored results that a day's report is made from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
@@ -8,15 +8,22 @@ import pandas as pd
 
 from termstruct.db.curves import StoredCurve
 from termstruct.db.risk_results import Kind, StoredRisk
+from termstruct.db.staleness import Change, in_words
 from termstruct.db.valuations import StoredValuation
 from termstruct.estimation import Estimate
 from termstruct.estimation.bootstrap.result import Bootstrap
 from termstruct.estimation.panel.term_premium import TermPremium
 from termstruct.models import Simulation
+from termstruct.notices import Notice
 from termstruct.risk.attribution import Explanation
 from termstruct.risk.backtest_result import Backtest
 from termstruct.risk.replay import Replay
 from termstruct.risk.value_at_risk import ValueAtRisk
+
+
+def why_stale(changes: Iterable[Change]) -> str:
+    """A clause that says what has changed of all that a result read."""
+    return f"its inputs have since changed ({in_words(changes)})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +41,17 @@ class CurveDay:
 
 @dataclass(frozen=True, eq=False)
 class Measured(Generic[Kind]):
-    """A stored result on the book, and why it is stale if it is."""
+    """A stored result on the book, and whether it is of other holdings than the valuation."""
 
     stored: StoredRisk[Kind]
-    stale: str = ""
+    other_holdings: bool = False
+
+    @property
+    def stale(self) -> str:
+        """Why it is stale, if it is."""
+        if self.other_holdings:
+            return "its holdings differ from those that were valued"
+        return why_stale(self.stored.changes) if self.stored.stale else ""
 
     @property
     def result(self) -> Kind:
@@ -71,14 +85,14 @@ class BookDay:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """An estimate with its bootstrap, and the message that says so if its data were revised.
+    """An estimate with its bootstrap, and the notice that says so if its data were revised.
 
     For a model of the curve, ``volatility`` has ``tenor``, ``years``, ``model`` and ``realised``.
     """
 
     estimate: Estimate
     draws: Bootstrap | None
-    revised: Sequence[str]
+    revised: Sequence[Notice]
     volatility: pd.DataFrame | None = None
 
     @property

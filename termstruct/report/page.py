@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from termstruct import __version__
-from termstruct.notices import worded
+from termstruct.notices import Command, worded
 from termstruct.report.content import Report, Table
 from termstruct.report.drawing import WIDTH, draw
 from termstruct.report.records import Cells, cells
@@ -53,6 +53,7 @@ def page(report: Report) -> str:
         sections=[section for section in report.sections if section.blocks],
         version=__version__,
         width=WIDTH,
+        to_workbook=worded(Command("report", out="FILE.xlsx")),
         kind=lambda block: type(block).__name__,
         drawings=lambda table: filter(None, map(draw, table.charts)),
         listing=_listing,

@@ -18,6 +18,7 @@ from termstruct.estimation.series.nonparametric.fit import Nonparametric
 from termstruct.estimation.series.study.density import DensityStudy
 from termstruct.estimation.series.study.parameters import Study
 from termstruct.models import Simulation
+from termstruct.notices import Use
 from termstruct.pricing import Valuation
 from termstruct.pricing.model import PricingModel
 from termstruct.report.canvas import figure_of
@@ -120,7 +121,8 @@ def plot(
     """
     if hasattr(type(result), "_drawing"):
         if (drawing := result._drawing()) is None:  # type: ignore[attr-defined]
-            raise InputError("This step's result has no figure.")
+            words = "This result has no figure. Some steps make theirs only if they are given "
+            raise InputError(words, Use("plot"), ".")
         # The step's options belong to its own kind of figure.
         own: dict[str, Any] = dict(drawing.options)
         if kind not in (DEFAULT, own.get("kind")):

@@ -31,7 +31,7 @@ def test_the_commands_that_it_names_fill_the_page_and_the_workbook(demo_cli):
     value = sum(row["value"] for row in demo_cli.json("price", "my book.csv", *day))
     page = first_page(demo_cli, *day)
     assert "Value at risk, EUR" not in tiles(page)
-    commands = [shlex.split(line) for line in re.findall(r"run 'termstruct (.*)'\.</p>", page)]
+    commands = [shlex.split(line) for line in re.findall(r"run `termstruct (.*)`\.</p>", page)]
     explained, risk, tested = (demo_cli.json(*words) for words in commands)
     demo_cli("backtest", "my book.csv", *day, "--method", "historical", "--from", "2024-11-01")
 
@@ -70,7 +70,8 @@ def test_risk_on_other_holdings_or_on_corrected_prices_is_marked_stale(demo_cli)
     old.assign(price=old["price"] + 0.01).to_csv("new.csv", index=False)
     demo_cli("ingest", "bonds", "new.csv", "--market", "it")
     page = first_page(demo_cli)
-    assert "Alert: The value at risk is stale: a curve that it used" in page
+    assert "Alert: The value at risk is stale: its inputs have since changed (the it" in page
+    assert re.search(r"of 2023-06-15.*\)\. Run 'termstruct risk b.csv' again", page)
     assert not tiles(page)["Book value, EUR"][1].startswith("Stale.")
 
 
@@ -93,3 +94,14 @@ def test_currencies_are_not_added_and_a_short_history_is_explained(cli, tmp_path
         ts.write_report(store, "r.html", market="us", alerts=alerts)
     first, _, rest = Path("r.html").read_text().partition('<section id="section-1"')
     assert "And 5 more" in first and all(alert in rest for alert in alerts)
+
+
+def test_advice_leaves_out_what_the_settings_supply(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("c.csv").write_text("date,beta0,beta1,beta2,beta3,tau1,tau2\n2024-06-03,4,-1,1,0.5,2,9\n")
+    for market in ("us", "uk"):
+        cli("ingest", "curves", "c.csv", "--market", market, "--unit", "percent")
+    assert "'termstruct price PORTFOLIO --market us'" in first_page(cli, "--market", "us")
+    cli("settings", "set", "market", "us")
+    assert "'termstruct price PORTFOLIO'" in first_page(cli)
+    assert "'termstruct price PORTFOLIO --market uk'" in first_page(cli, "--market", "uk")

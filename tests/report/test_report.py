@@ -1,7 +1,10 @@
 import re
+import subprocess
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -55,7 +58,10 @@ def test_users_text_stays_text_and_empty_sections_are_left_out(cli, demo, tmp_pa
     names = [f"{HOSTILE} ${k}^$" for k in range(len(quotes))]
     quotes.assign(id=names).to_csv(tmp_path / "<b>.csv", index=False)
     cli("ingest", "bonds", tmp_path / "<b>.csv", "--market", "it")
-    assert "Run 'termstruct fit'" in cli("report", "--out", tmp_path / "r.html", status=1).stderr
+    assert (
+        f"Run 'termstruct --db {cli.db} fit'"
+        in cli("report", "--out", tmp_path / "r.html", status=1).stderr
+    )
     cli("fit", "--label", HOSTILE)
     cli("price", "--shift-bp", f"{HOSTILE}:10")
     cli("report", "--out", tmp_path / "r.html")
@@ -70,7 +76,8 @@ def test_users_text_stays_text_and_empty_sections_are_left_out(cli, demo, tmp_pa
     cli("ingest", "bonds", tmp_path / "new.csv", "--market", "it")
     assert "stale" in cli("report", "--out", tmp_path / "r.html").stderr
     assert any(
-        "valued on a curve that has since" in p for p in Page(tmp_path / "r.html").texts["p"]
+        "value is stale: its inputs have since changed (the it" in p
+        for p in Page(tmp_path / "r.html").texts["p"]
     )
 
 
@@ -80,6 +87,44 @@ def test_a_store_of_rates_alone_has_a_report(cli, demo, tmp_path):
     sections = ["Short rate: overnight", "Not in this report", "Inputs and settings"]
     assert Page(tmp_path / "r.html").texts["h2"] == sections
     assert "the store itself" in cli("report", "--out", cli.db, status=1).stderr
+
+
+def test_a_days_report_has_no_estimate_from_later_data(demo, tmp_path):
+    request = ts.steps.Report(date="2024-06-03", out=tmp_path / "{date}" / "r.html")
+    (record,) = request.run(demo / "termstruct.db").to_records()
+    assert (record["file"], record["date"]) == (str(tmp_path / "2024-06-03/r.html"), "2024-06-03")
+    source = Page(record["file"]).source
+    assert "estimate it-3m --to 2024-06-03" in source and "vasicek" not in source
+    assert (
+        max(re.findall(r"<td[^>]*>(\d{4}-\d\d-\d\d)</td>", source.partition("The curve</h2>")[0]))
+        <= "2024-06-03"
+    )
+
+
+def test_the_page_is_made_without_matplotlib(demo, tmp_path):
+    code = "import sys, termstruct as ts; ts.steps.Report(out=sys.argv[1]).run(sys.argv[2]); "
+    code += "sys.exit('matplotlib' in sys.modules)"
+    words = [sys.executable, "-c", code, tmp_path / "r.html", demo / "termstruct.db"]
+    assert subprocess.run(words, check=False).returncode == 0
+
+
+def test_a_steps_result_gives_the_figure_of_its_command(demo):
+    result = ts.steps.DiagnoseResiduals().run(demo / "termstruct.db")
+    errors = ts.plot(result).axes[0].lines[1].get_ydata()
+    used = result.fit.residuals["used"]
+    assert errors[used] == pytest.approx(result.fit.residuals["error_bp"][used].to_numpy())
+    assert "bands" in ts.plot(result, kind="forwards").axes[0].get_title("left")
+    with pytest.raises(ts.InputError, match="no figure"):
+        ts.plot(ts.steps.Settings().run(demo / "termstruct.db"))
+
+
+def test_a_wild_quote_does_not_flatten_the_others(demo):
+    with ts.Store(demo / "termstruct.db") as store:
+        fit = store.curves.load("it", "2024-12-31").fit
+    (axes,) = ts.plot(fit, kind="residuals").axes
+    errors, top = fit.residuals["error_bp"], axes.get_ylim()[1]
+    assert errors[fit.residuals["used"]].max() < np.nanmax(axes.lines[-1].get_ydata()) < top
+    assert top < errors.max() / 5
 
 
 def test_a_result_without_a_figure_says_which_have_one():

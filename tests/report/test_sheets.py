@@ -79,5 +79,5 @@ def test_a_sheet_gains_the_series_that_its_records_lack():
     assert all(f"Zero!${letter}$2:${letter}$3" in drawn for letter in "ABCD")
 
 
-def test_another_kind_of_workbook_is_refused(cli):
-    assert "end the name in .xlsx" in cli("export", "quotes", "--out", "q.xls", status=1).stderr
+def test_another_kind_of_workbook_is_refused(demo_cli):
+    assert "end the name in .xlsx" in demo_cli("curve", "--out", "q.xls", status=1).stderr

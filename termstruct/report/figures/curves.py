@@ -31,9 +31,9 @@ from termstruct.report.chart import (
     line,
     rule,
 )
+from termstruct.report.tables import BETAS, TAUS
 from termstruct.tenors import tenor_label, tenor_years
 
-BETAS, TAUS = [f"beta{k}" for k in range(4)], ["tau1", "tau2"]
 _YEARS = Axis("Years to maturity")
 _RATE = "Continuous rate"
 # How far back each comparison looks, and how many days earlier still its curve may be.

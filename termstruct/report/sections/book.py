@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from termstruct.db.valuations import StoredValuation
+from termstruct.notices import framed
 from termstruct.pricing import Valuation
 from termstruct.report import book_columns
 from termstruct.report.columns import Column, fixed
 from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
+from termstruct.report.day import why_stale
 from termstruct.report.figures import book as figures
 
 _INTERVALS = (
@@ -26,10 +28,12 @@ def book_section(book: StoredValuation | None) -> Section:
     valuation = book.valuation
     totals = f"Totals by currency; carry to {valuation.horizon}"
     heading = book_columns.heading(book.portfolio, valuation, book.market, book.date)
-    stale = ["Stale: a curve that valued it has since changed."] * book.stale
+    stale = [f"Stale: {why_stale(book.changes)}."] * book.stale
     blocks: list[Block] = [
         Text(f"{heading}. {valuation.description}"),
-        *cautions([*stale, *valuation.warnings, *(f"Left out: {x}" for x in valuation.excluded)]),
+        *cautions(
+            [*stale, *valuation.warnings, *(framed("Left out: ", x) for x in valuation.excluded)]
+        ),
         Table(
             "Book" + " (stale)" * book.stale,
             book_columns.totals(valuation),

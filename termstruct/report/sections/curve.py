@@ -9,30 +9,19 @@ from termstruct.curves.base import TENORS
 from termstruct.errors import FitError
 from termstruct.markets import convention
 from termstruct.notices import framed
+from termstruct.report import tables
 from termstruct.report.chart import Chart, in_percent, mark
-from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.columns import Column, percent
 from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
 from termstruct.report.day import CurveDay, Inflation
 from termstruct.report.figures import curves as figures
-from termstruct.report.figures.curves import BETAS, TAUS, earlier_days
+from termstruct.report.figures.curves import earlier_days
 from termstruct.tenors import tenor_label, tenor_years
 
 HISTORY_TENORS = (0.25, 2.0, 10.0, 20.0)
-CHANGES = [Column(name, f"{name} bp", "+z.1f") for name in ("day", "week", "month")]
 
 _BREAKEVEN_RATES = ("nominal", "real", "breakeven")
 _BREAKEVEN_TENORS = ("5Y", "10Y", "20Y")
-_BOND = (Column("id"), percent("coupon", digits=3), Column("maturity"), percent("yield", digits=3))
-_ERROR = fixed("error_bp", "error bp", 1)
-_YEARS = fixed("years", digits=2)
-_BUCKETS = (
-    Column("bucket", "maturity"),
-    Column("n", "quotes"),
-    fixed("mean_bp", "mean bp", 2),
-    fixed("rmse_bp", "RMS bp", 2),
-    fixed("max_bp", "largest bp", 2),
-)
-_PARAMS = (*map(percent, BETAS), *(fixed(name, f"{name} years", 3) for name in TAUS))
 
 
 def rates_table(day: CurveDay) -> pd.DataFrame:
@@ -50,11 +39,8 @@ def rates_table(day: CurveDay) -> pd.DataFrame:
 
 def curve_section(day: CurveDay) -> Section:
     stored, table = day.stored, rates_table(day)
-    changes = [column for column in CHANGES if column.key in table]
-    rates = (percent(name, digits=3) for name in ("zero", "forward", "par"))
-    columns = [Column("tenor"), *rates, fixed("discount", digits=5), *changes]
-    caption = "Rates" + ", and changes in the zero rate" * bool(changes)
-    blocks: list[Block] = [Table("Rates", table, columns, caption=caption)]
+    caption = "Rates" + ", and changes in the zero rate" * bool(earlier_days(day.history))
+    blocks: list[Block] = [Table("Rates", table, tables.RATES, caption=caption)]
     if table["tenor"].str.endswith("*").any():
         blocks.append(Text("* Outside the maturities that the curve was fitted to."))
     if stored.fit is not None:
@@ -65,8 +51,10 @@ def curve_section(day: CurveDay) -> Section:
     caption = "Parameters"
     if isinstance(stored.curve, CompoundedCurve):
         caption += f", as published, for zero rates with {stored.curve.compounding} compounding"
-    if params := {k: v for k, v in stored.curve.params.items() if k in BETAS + TAUS}:
-        blocks.append(Table("Curve parameters", [params], _PARAMS, caption=caption))
+    if params := {k: v for k, v in stored.curve.params.items() if k in tables.BETAS + tables.TAUS}:
+        blocks.append(
+            Table("Curve parameters", [params], tables.curve_parameters(), caption=caption)
+        )
     return Section("The curve", blocks)
 
 
@@ -76,7 +64,7 @@ def _quotes(fit: CurveFit) -> Table:
         figures.quotes(fit).titled("Yields in the market and on the curve"),
         figures.residuals(fit).titled("Each quote's error, cheap above zero"),
         rows=fit.residuals,
-        columns=[*_BOND, _YEARS, percent("model_yield", "on the curve", 3), _ERROR],
+        columns=tables.residual_columns(fit.residuals),
     )
 
 
@@ -91,20 +79,20 @@ def _forwards(curve: Curve, fit: CurveFit | None) -> Iterator[Block]:
     yield charted("Forwards", chart)
     if fit is not None:
         caption = f"Errors by maturity; {fit.rmse_bp:.2f} bp in all"
-        yield Table("Errors by maturity", fit.buckets(), _BUCKETS, caption=caption)
+        yield Table("Errors by maturity", fit.buckets(), tables.BUCKETS, caption=caption)
     if note:
         yield Text(note)
 
 
 def _residuals(fit: CurveFit, rich_cheap: pd.DataFrame | None) -> Iterator[Block]:
     if rich_cheap is not None:
-        columns = [Column("side"), *_BOND, _ERROR, fixed("z_score", "z-score", 1)]
+        columns = [*tables.BONDS, *tables.PAST_ERRORS]
         caption = (
             "Cheap and rich: the bonds furthest from the curve, with z-scores on their own past"
         )
         yield Table("Cheap and rich", rich_cheap, columns, caption=caption)
     if len(left_out := fit.exclusions().sort_values("error_bp", key=abs, ascending=False)):
-        table = Table("Left out", left_out, [*_BOND, _ERROR, Column("reason")])
+        table = Table("Left out", left_out, tables.BONDS)
         yield Fold(f"Quotes left out of the fit ({len(left_out)})", [table])
 
 
@@ -117,8 +105,7 @@ def history_section(day: CurveDay) -> Section:
         charted("Zero rates", figures.rates_by_day(title, day.rates.index, rates))
     ]
     if charts := figures.parameters(day.history).charts:
-        counts = (Column("method"), Column("n_used", "used"), Column("n_excluded", "left out"))
-        fits = [Column("date"), *counts, fixed("rmse_bp", "error bp", 2), *_PARAMS, Column("stale")]
+        fits = [*tables.fit_columns(), Column("stale")]
         table = charted("Fits", *charts, rows=day.history.drop(columns="curve"), columns=fits)
         blocks.append(Fold("The fit, day by day", [table]))
     return Section("History", blocks)
@@ -134,12 +121,6 @@ def inflation_section(inflation: Inflation | None) -> Section:
     earlier = earlier_days(past)
     for name, row in earlier.items():
         today[name] = 1e4 * (today["breakeven"] - row[today["tenor"]].to_numpy(float))
-    columns = [
-        Column("tenor"),
-        *(percent(name, digits=3) for name in (*_BREAKEVEN_RATES, "forward")),
-        Column("forward_from", "forward from"),
-        *CHANGES,
-    ]
     blocks: list[Block] = [*cautions(inflation.warnings)]
     if len(past) > 1:
         tenors = [tenor for tenor in _BREAKEVEN_TENORS if tenor in past] or [today["tenor"].iloc[0]]
@@ -153,5 +134,8 @@ def inflation_section(inflation: Inflation | None) -> Section:
     note = "A breakeven is expected inflation plus premia for risk and liquidity."
     if (fit := real.fit) is not None:
         note += f" The real curve fits {fit.n_used} bonds with an error of {fit.rmse_bp:.1f} bp."
-    blocks += [Table("Breakevens", today, columns, [chart], caption), Text(note)]
+    blocks += [
+        Table("Breakevens", today.drop(columns="date"), tables.BREAKEVENS, [chart], caption),
+        Text(note),
+    ]
     return Section("Breakeven inflation", blocks)

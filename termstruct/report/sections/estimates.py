@@ -14,11 +14,12 @@ from termstruct.estimation.series.kappa_bias import combined_warnings
 from termstruct.models import Simulation
 from termstruct.notices import Command, Notice, framed
 from termstruct.report.chart import Axis
-from termstruct.report.columns import Column, fixed, parameter_unit
+from termstruct.report.columns import Column, fixed
 from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
 from termstruct.report.day import Dynamics, Fitted
 from termstruct.report.figures import curves
 from termstruct.report.figures import estimates as figures
+from termstruct.report.tables import in_units
 
 _MOST_PARAMETERS = 60
 _TOO_MANY = Notice(
@@ -96,7 +97,8 @@ def estimate_tables(estimates: Sequence[Fitted], name: str) -> list[Block]:
     """The tables of parameters and of fit, whose sheets' names start with ``name``."""
     ordered = sorted(estimates, key=lambda each: each.estimate.id or 0)
     long = [each for each in ordered if len(each.estimate.names) > _MOST_PARAMETERS]
-    rows = [row for each in ordered if each not in long for row in _parameters(each)]
+    listed = [_parameters(each) for each in ordered if each not in long]
+    rows = pd.concat(listed) if listed else pd.DataFrame()
     units = "Parameters, in decimals and years unless marked"
     tests = "Fit, and tests of the residuals (a small p speaks against the model)"
     return [
@@ -117,11 +119,12 @@ def estimate_warnings(estimates: Sequence[Fitted]) -> Iterator[Text]:
         yield Text(framed(f"Estimate {', '.join(ids)}: ", message), "warning")
 
 
-def _parameters(fitted: Fitted) -> Iterator[dict[str, object]]:
+def _parameters(fitted: Fitted) -> pd.DataFrame:
     """Each parameter with the best interval on hand: bootstrap, posterior or asymptotic."""
     estimate, draws = fitted.estimate, fitted.draws
     resampled = draws.intervals(_LEVEL) if draws else pd.DataFrame()
-    for key, row in estimate.to_frame().iterrows():
+    rows, sources = estimate.to_frame()[["estimate", "std_error"]], {}
+    for key, row in rows.iterrows():
         name = str(key)
         ends: tuple[float, ...]
         reach = ndtri((1 + _LEVEL) / 2) * row["std_error"]
@@ -140,16 +143,11 @@ def _parameters(fitted: Fitted) -> Iterator[dict[str, object]]:
         elif name in ("theta", "half_life") or math.isnan(reach):
             # A ratio with kappa beneath it is too far from normal for such an interval.
             ends, source = (math.nan, math.nan), ""
-        label, scale = parameter_unit(name)
-        figures = {"estimate": row["estimate"], "std_error": row["std_error"]}
-        figures |= {"lower": ends[0], "upper": ends[1]}
-        scaled = {key: scale * value for key, value in figures.items()}
-        yield {
-            "fit": fitted.name,
-            "parameter": label,
-            **scaled,
-            "interval": source,
-        }
+        sources[name] = (*ends, source)
+    lower, upper, source_names = zip(*sources.values(), strict=True)
+    return in_units(rows.assign(lower=lower, upper=upper)).assign(
+        fit=fitted.name, interval=source_names
+    )
 
 
 def _fit(fitted: Fitted) -> dict[str, object]:

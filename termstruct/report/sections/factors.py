@@ -6,28 +6,19 @@ import numpy as np
 import pandas as pd
 
 from termstruct.db.valuations import StoredValuation
-from termstruct.report.columns import Column, basis_points, fixed, percent
+from termstruct.report import tables
+from termstruct.report.columns import Column, fixed, percent
 from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
 from termstruct.report.day import Fitted, Premia
 from termstruct.report.figures import factors as figures
 from termstruct.report.figures.curves import earlier_days
-from termstruct.report.sections.curve import CHANGES
 from termstruct.report.sections.estimates import estimate_tables, estimate_warnings
 
 _TEN_YEAR = (
     Column("name", "model"),
     Column("data", "fitted to"),
-    basis_points("model"),
-    basis_points("realised"),
+    *tables.VOLATILITY[1:],
     fixed("ratio", digits=2),
-)
-_BY_TENOR = (Column("tenor"), fixed("years", digits=2), *_TEN_YEAR[2:4])
-_QUOTES = (
-    Column("swaption"),
-    percent("forward", digits=3),
-    basis_points("market", digits=2),
-    basis_points("model", digits=2),
-    fixed("error_bp", "error bp", 2),
 )
 
 
@@ -41,16 +32,14 @@ def premium_section(premia: Premia | None) -> Section:
     earlier = earlier_days(past)
     for name, row in earlier.items():
         today[name] = 1e4 * (today["premium"] - row[tenors].to_numpy(float))
-    parts = (percent("fitted", "yield", 3), percent("expected", "expected short rates", 3))
-    shown = [Column("date"), *parts, *(percent(t, f"{t} premium", 3) for t in tenors)]
-    columns = [Column("tenor"), *parts, percent("premium", digits=3), *CHANGES]
+    shown = [*tables.PREMIA, *(percent(tenor, f"{tenor} premium") for tenor in tenors)]
     caption = f"On {past['date'].iloc[-1]:%Y-%m-%d}" + ", with the premium's changes" * bool(
         earlier
     )
     blocks: list[Block] = [
         Text(f"From estimate {premia.fitted.name}, fitted to {_data(premia.fitted)}."),
         charted("Term premium history", *figures.premia(result).charts, rows=past, columns=shown),
-        Table("Term premia", today, columns, caption=caption),
+        Table("Term premia", today.drop(columns="date"), tables.PREMIA, caption=caption),
         *cautions(result.warnings),
     ]
     return Section("Term premia", blocks)
@@ -71,7 +60,7 @@ def volatility_section(models: Sequence[Fitted], book: StoredValuation | None) -
                 f"Estimate {each.name}"
             )
             name = f"Volatility {each.estimate.id}"
-            blocks.append(charted(name, chart, rows=each.volatility, columns=_BY_TENOR))
+            blocks.append(charted(name, chart, rows=each.volatility, columns=tables.VOLATILITY))
     blocks += [block for each in models for block in _calibration(each)]
     if models:
         blocks += estimate_warnings(models)
@@ -132,6 +121,6 @@ def _calibration(each: Fitted) -> Iterator[Block]:
         return
     quotes = each.estimate.tables["quotes"].reset_index()
     chart = figures.swaption_errors(each.estimate)
-    yield charted(f"Swaptions {each.estimate.id}", chart, rows=quotes, columns=_QUOTES)
-    table = Table("Normal volatilities", quotes, _QUOTES, repeats=True)
+    yield charted(f"Swaptions {each.estimate.id}", chart, rows=quotes, columns=tables.SWAPTIONS)
+    table = Table("Normal volatilities", quotes, tables.SWAPTIONS, repeats=True)
     yield Fold(f"The {len(quotes)} quotes of estimate {each.estimate.id}", [table])

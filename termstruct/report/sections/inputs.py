@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,11 @@ from termstruct.plain import to_json
 from termstruct.report.columns import Column
 from termstruct.report.content import Block, Fold, Section, Table
 
+_RESULTS = (
+    Column("result"),
+    Column("settings"),
+    Column("from_settings", "from the store's settings"),
+)
 _LOADS = (
     Column("id", "load"),
     Column("file"),
@@ -29,7 +35,7 @@ _CORRECTIONS = (
 
 
 def inputs_section(
-    steps: Sequence[tuple[str, Mapping[str, object]]],
+    steps: Sequence[tuple[str, Mapping[str, Any]]],
     loads: pd.DataFrame,
     corrections: pd.DataFrame | None = None,
 ) -> Section:
@@ -37,7 +43,14 @@ def inputs_section(
 
     ``corrections`` holds the inputs that were replaced or withdrawn since the previous day.
     """
-    settings = [{"result": name, "settings": _in_words(values)} for name, values in steps]
+    settings = [
+        {
+            "result": name,
+            "settings": _in_words({**values, "from_settings": None}),
+            "from_settings": _in_words(values.get("from_settings") or {}),
+        }
+        for name, values in steps
+    ]
     files = [
         {str(name): value for name, value in run.items()}
         | {
@@ -49,7 +62,7 @@ def inputs_section(
         for run in loads.to_dict("records")
     ]
     tables = [
-        Table("Stored results", settings, [Column("result"), Column("settings")]),
+        Table("Stored results", settings, _RESULTS),
         Table("Loads", files, _LOADS, caption="The latest loads behind them"),
     ]
     blocks: list[Block] = [Fold("The results shown, and the files behind them", tables)]

@@ -1,10 +1,11 @@
 """One page for a head of desk: the alerts, the curve's move, and the book's value and risk."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from termstruct.db.risk_results import Kind
 from termstruct.errors import counted
+from termstruct.notices import worded
 from termstruct.report.columns import Column, fixed
 from termstruct.report.content import Block, Section, Table, Text, Tile, Tiles, charted
 from termstruct.report.day import BookDay, CurveDay, Measured
@@ -36,7 +37,7 @@ Part = tuple[str, str]
 
 
 def today_section(
-    curve: CurveDay | None, book: BookDay, alerts: Sequence[str], gaps: Mapping[str, str]
+    curve: CurveDay | None, book: BookDay, alerts: Sequence[str], gaps: Iterable[str]
 ) -> Section:
     """The first page. Its tiles and charts are of the holdings in the curve's own market."""
     blocks: list[Block] = [Text(f"Alert: {_cut(each)}", "alert") for each in alerts[:_MOST_ALERTS]]
@@ -64,7 +65,7 @@ def today_section(
     blocks += [Tiles(tiles), *charts]
     if len(parts) > 1:
         blocks.append(_parts_table("Markets", book, parts[:_MOST_PARTS], len(parts)))
-    blocks += [Text(_cut(gap, 2), "gap") for gap in gaps.values()]
+    blocks += [Text(_cut(gap, 2), "gap") for gap in gaps]
     if warned := _warned(book):
         blocks.append(
             Text(f"The later pages have {counted(warned, 'warning')} on the book and its risk.")
@@ -75,7 +76,7 @@ def today_section(
 def overflow_section(curve: CurveDay | None, book: BookDay, alerts: Sequence[str]) -> Section:
     """Whatever the first page had no room for."""
     blocks: list[Block] = []
-    if len(alerts) > _MOST_ALERTS or any(_cut(alert) != alert for alert in alerts):
+    if len(alerts) > _MOST_ALERTS or any(len(worded(alert)) > _LONGEST_LINE for alert in alerts):
         blocks += [Text(alert, "alert") for alert in alerts]
     title = "All alerts" if blocks else "All markets"
     if curve and len(parts := _parts(book, curve.stored.market)) > _MOST_PARTS:
@@ -84,7 +85,7 @@ def overflow_section(curve: CurveDay | None, book: BookDay, alerts: Sequence[str
 
 
 def _cut(text: str, lines: int = 1) -> str:
-    longest = lines * _LONGEST_LINE
+    text, longest = worded(text), lines * _LONGEST_LINE
     return text if len(text) <= longest else textwrap.wrap(text, longest - 2)[0] + " …"
 
 

@@ -19,30 +19,14 @@ from termstruct.db.curves import CurveHistory, StoredCurve, period
 from termstruct.errors import DataWarning, ExtrapolationWarning, StoreError, listing
 from termstruct.markets import convention
 from termstruct.notices import Command, Notice, Use, framed, with_code
-from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.columns import Column, percent
 from termstruct.report.content import Table, Text
+from termstruct.report.tables import BREAKEVENS, RATES
 from termstruct.steps.curves.requests import Breakeven, Curve, ShortRate
 from termstruct.steps.result import Drawing, Listing, StepResult
 from termstruct.steps.workspace import Workspace
 from termstruct.tenors import tenor_label
 
-_RATES = (
-    Column("date"),
-    Column("tenor"),
-    *(
-        percent(rate + end, (rate + end).replace("_", " "))
-        for rate in ("zero", "forward")
-        for end in ("", "_low", "_high")
-    ),
-    percent("par"),
-    fixed("discount", digits=6),
-)
-_BREAKEVENS = (
-    Column("date"),
-    Column("tenor"),
-    *(percent(name, digits=3) for name in ("nominal", "real", "breakeven", "forward")),
-    Column("forward_from", "forward from"),
-)
 _SHOWN_RATES = 10
 
 
@@ -92,7 +76,7 @@ def curve(request: Curve, space: Workspace) -> CurveRates:
         table = table.join(ends.drop(columns=["tenor", "years", "zero", "forward"]))
         title += f"; {level:.1%} bands"
     return CurveRates(
-        table=Table("Curve", table, _RATES, caption=title),
+        table=Table("Curve", table, RATES, caption=title),
         drawing=_curve_drawing(store, request, history, level) if request.plot else None,
         curves=history,
     )
@@ -116,16 +100,16 @@ def breakeven(request: Breakeven, space: Workspace) -> Listing:
     table = breakeven_table(store, request)
     market, label = store.curves.locate(request.market, request.label)
     if request.plot:
-        from termstruct.report.figures.breakeven import breakeven_history_figure, curves_figure
+        from termstruct.report.figures.curves import breakeven_history, breakevens
 
         if table["date"].nunique() > 1:
-            drawing = Drawing(breakeven_history_figure(table))
+            drawing = Drawing(breakeven_history(table))
         else:
             day = table["date"].iloc[0]
             both = (store.curves.load(market, day, name).curve for name in (label, real_label))
-            drawing = Drawing(curves_figure(*both))
+            drawing = Drawing(breakevens(*both))
     title = f"Market {market}, {label} less {real_label} curve; {request.compounding} compounding"
-    return Listing(table=Table("Breakevens", table, _BREAKEVENS, caption=title), drawing=drawing)
+    return Listing(table=Table("Breakevens", table, BREAKEVENS, caption=title), drawing=drawing)
 
 
 def breakeven_table(store: Store, request: Breakeven) -> pd.DataFrame:

@@ -13,8 +13,9 @@ from termstruct.curves.fitting.result import CrossValidation
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import StoreError
 from termstruct.notices import Command, Notice, Use
-from termstruct.report.columns import Column, fixed, percent
+from termstruct.report.columns import Column, fixed
 from termstruct.report.content import Table
+from termstruct.report.tables import BONDS, BUCKETS, PAST_ERRORS, residual_columns
 from termstruct.steps.curves.curve import (
     checked_history,
     fit_of,
@@ -38,30 +39,6 @@ from termstruct.tenors import tenor_label
 
 _SECTOR_QUOTES = 8
 _SECTOR_BP = 5.0
-_BOND = (
-    Column("side"),
-    Column("id"),
-    Column("kind"),
-    percent("coupon", digits=3),
-    Column("maturity"),
-    fixed("price", "dirty price", 3),
-    percent("yield", "continuous yield", 3),
-    fixed("error_bp", "error bp", 1),
-    Column("reason", "left out because"),
-)
-_SWAP = (
-    Column("id", "tenor"),
-    Column("maturity"),
-    percent("yield", "par rate", 4),
-    percent("model_yield", "on the curve", 4),
-    fixed("error_bp", "error bp", 2),
-    Column("reason", "left out because"),
-)
-_PAST = (
-    fixed("past_mean_bp", "past mean bp", 1),
-    fixed("past_sd_bp", "past s.d. bp", 1),
-    fixed("z_score", "z-score", 1),
-)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -81,19 +58,18 @@ class CrossValidated(Diagnosis):
 def residuals(request: DiagnoseResiduals, space: Workspace) -> Diagnosis:
     fit = fit_of(_day(request, space))
     table = fit.residuals
-    found = _listed(fit, "Residuals", table, _SWAP if (table["kind"] == "ois").any() else _BOND)
+    found = _listed(fit, "Residuals", table, residual_columns(table))
     return replace(found, drawing=Drawing(fit, {"kind": "residuals"}))
 
 
 def buckets(request: DiagnoseBuckets, space: Workspace) -> Diagnosis:
     fit = fit_of(_day(request, space))
-    sizes = (fixed(f"{name}_bp", f"{name} bp", 2) for name in ("mean", "rmse", "max"))
-    return _listed(fit, "Buckets", fit.buckets(), (Column("bucket"), Column("n", "quotes"), *sizes))
+    return _listed(fit, "Buckets", fit.buckets(), BUCKETS)
 
 
 def exclusions(request: DiagnoseExclusions, space: Workspace) -> Diagnosis:
     fit = fit_of(_day(request, space))
-    return _listed(fit, "Left out", fit.exclusions(), _BOND)
+    return _listed(fit, "Left out", fit.exclusions(), BONDS)
 
 
 def rich_cheap(request: DiagnoseRichCheap, space: Workspace) -> Diagnosis:
@@ -109,8 +85,8 @@ def rich_cheap(request: DiagnoseRichCheap, space: Workspace) -> Diagnosis:
     )
     if request.against == "curve" and (misfit := sector_misfit(fit)):
         space.tell(misfit)
-    past = _PAST if table["z_score"].notna().any() else ()
-    return _listed(fit, "Rich and cheap", table, (*_BOND, *past))
+    past = PAST_ERRORS if table["z_score"].notna().any() else ()
+    return _listed(fit, "Rich and cheap", table, (*BONDS, *past))
 
 
 def sector_misfit(fit: CurveFit) -> Notice | None:

@@ -18,9 +18,9 @@ from termstruct.errors import DataWarning, TermstructError, listing
 from termstruct.markets import Convention, convention
 from termstruct.notices import Notice, Part, Use, as_notice
 from termstruct.parallel import Progress, parallel_map
-from termstruct.report.columns import Column, fixed, percent
 from termstruct.report.content import Table, Text
 from termstruct.report.records import Records
+from termstruct.report.tables import fit_columns
 from termstruct.steps.curves.curve import stored_curve, worth_telling
 from termstruct.steps.curves.plan import Plan, planned, warn_of_mixture
 from termstruct.steps.curves.requests import Fit
@@ -31,16 +31,7 @@ _BATCH_DAYS = 64
 _PARAMETER_DAYS = 2048  # published parameters need no fit
 _SHOWN_DAYS = 20
 _SHOWN_PROBLEMS = 5
-_COLUMNS = (
-    Column("date"),
-    Column("method"),
-    Column("status"),
-    Column("n_used", "used"),
-    Column("n_excluded", "left out"),
-    fixed("rmse_bp", "error bp", 2),
-    *(percent(f"params.beta{k}", f"beta{k}", 3) for k in range(4)),
-    *(fixed(f"params.tau{k}", f"tau{k} years", 2) for k in (1, 2)),
-)
+_COLUMNS = fit_columns("params.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

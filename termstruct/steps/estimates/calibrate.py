@@ -12,22 +12,14 @@ from termstruct.errors import StoreError, listing
 from termstruct.estimation.calibration.calibrate import pose
 from termstruct.estimation.inputs import Inputs
 from termstruct.notices import Command, Notice, Use
-from termstruct.report.columns import Column, basis_points, fixed, percent
 from termstruct.report.content import Table, Text
 from termstruct.report.records import Records
+from termstruct.report.tables import SWAPTIONS
 from termstruct.steps.curves.curve import stored_curve
 from termstruct.steps.estimates.requests import Calibrate
 from termstruct.steps.estimates.stored import Estimated, parameter_blocks, stored
 from termstruct.steps.result import Drawing
 from termstruct.steps.workspace import Workspace
-
-_QUOTES = [
-    Column("swaption"),
-    percent("forward", digits=3),
-    basis_points("market", digits=2),
-    basis_points("model", digits=2),
-    fixed("error_bp", "error bp", 2),
-]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,7 +36,7 @@ class Calibrated(Estimated):
         return [f"Stored as estimate {self.estimate.id}."]
 
     def _blocks(self) -> Iterator[Text | Table]:
-        yield Table("Quotes", self._rows(), _QUOTES, caption="Normal volatilities")
+        yield Table("Quotes", self._rows(), SWAPTIONS, caption="Normal volatilities")
         title = f"Estimate {self.estimate.id}: {self.estimate._heading()}"
         yield from parameter_blocks("Parameters", self.estimate, title)
 

@@ -17,9 +17,10 @@ from termstruct.estimation.panel.defaults import AFNS_MODELS, PRICING_MODELS
 from termstruct.estimation.panel.estimate import pose
 from termstruct.names import PREMIUM_TENORS
 from termstruct.notices import Command, Notice, Use, framed, without_code
-from termstruct.report.columns import Column, basis_points, fixed, percent
+from termstruct.report.columns import Column, fixed, percent
 from termstruct.report.content import Table, Text
 from termstruct.report.records import Records
+from termstruct.report.tables import PREMIA, VOLATILITY
 from termstruct.steps.estimates.requests import Panel, TermPremium
 from termstruct.steps.estimates.stored import Estimated, parameter_blocks, stored
 from termstruct.steps.history import locate_history, yield_history
@@ -35,7 +36,6 @@ _TENORS = [
     fixed("rmse_bp", "RMSE bp", 2),
     fixed("autocorrelation", digits=2),
 ]
-_VOLATILITY = [Column("tenor"), basis_points("model"), basis_points("realised")]
 _FORECAST = [Column("tenor"), percent("zero"), percent("lower"), percent("upper")]
 _ERRORS = [
     Column("tenor"),
@@ -44,7 +44,6 @@ _ERRORS = [
     fixed("ratio", digits=2),
     Column("forecasts"),
 ]
-_PREMIA = [Column("date"), Column("tenor"), *map(percent, ("fitted", "expected", "premium"))]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,7 +99,7 @@ class PanelEstimated(Estimated):
             title = "Observed less fitted yields"
             yield Table("Tenors", tables["tenors"].reset_index(), _TENORS, caption=title)
         title = "Volatility of zero rates, a year"
-        yield Table("Volatility", tables["volatility"].reset_index(), _VOLATILITY, caption=title)
+        yield Table("Volatility", tables["volatility"].reset_index(), VOLATILITY, caption=title)
         if self.bootstrap:
             yield from parameter_blocks("Bootstrap", self.bootstrap)
         if (ahead := self.forecast) is not None:
@@ -185,7 +184,7 @@ class SplitYields(StepResult):
         digest = self.request._span[0] is None and dates > _TABLE_DATES
         shown = frame.tail(_TABLE_DATES * count) if digest else frame
         title = f"Zero yields under {self.term_premium.model}, continuously compounded"
-        yield Table("Term premia", shown, _PREMIA, caption=title)
+        yield Table("Term premia", shown, PREMIA, caption=title)
         if digest:
             words = f"Showing the last {_TABLE_DATES} of {dates:,} dates; CSV and JSON have all."
             yield Text(words, "aside")

@@ -4,24 +4,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-import pandas as pd
-
 from termstruct.db.reads import Read
 from termstruct.estimation import Estimate
 from termstruct.estimation.bootstrap.result import Bootstrap
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.inputs import Inputs
 from termstruct.estimation.problem import EstimationProblem
-from termstruct.report.columns import Column, parameter_unit
+from termstruct.report.columns import Column
 from termstruct.report.content import Table, Text
+from termstruct.report.tables import in_units
 from termstruct.steps.estimates.options import Resampled, Reusable
 from termstruct.steps.result import PARTLY_DONE, StepResult
 from termstruct.steps.workspace import Workspace
 
 if TYPE_CHECKING:
     from termstruct.estimation.series.cross_section import CrossSection
-
-_UNITLESS = ["r_hat", "ess_bulk", "ess_tail"]
 
 
 class Stored(NamedTuple):
@@ -142,11 +139,7 @@ def parameter_blocks(
     name: str, result: "Estimate | Bootstrap | CrossSection", title: str = ""
 ) -> Iterator[Text | Table]:
     """A row a parameter, those that are rates in percent or basis points; and then the notes."""
-    frame: pd.DataFrame = result.to_frame()
-    units = [parameter_unit(each) for each in frame.index]
-    scaled = [each for each in frame if each not in _UNITLESS]
-    frame = frame.assign(**frame[scaled].mul([scale for _, scale in units], axis="index"))
-    frame.insert(0, "parameter", [label for label, _ in units])
+    frame = in_units(result.to_frame())
     columns = [Column(each, each.replace("_", " "), ".5g") for each in frame.columns]
     yield Table(name, frame, columns, caption=title or result._heading())
     yield from map(Text, result.notes)

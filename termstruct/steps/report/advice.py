@@ -1,150 +1,191 @@
 """A report's alerts about stored results, and the commands that would fill its gaps."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
+from termstruct.codes import Code, Severity
 from termstruct.db import Store
-from termstruct.db.curves import StoredCurve
+from termstruct.db.staleness import in_words
+from termstruct.db.valuations import StoredValuation
 from termstruct.errors import counted, listing
 from termstruct.names import DEFAULT_LABEL, REAL_LABEL
-from termstruct.pricing.model_cautions import volatility_cautions
-from termstruct.report.day import BookDay, Measured
+from termstruct.notices import Command, Notice, Part, Use, as_notice, framed, with_code
+from termstruct.report.day import BookDay, CurveDay, Measured, why_stale
 from termstruct.risk.moves import curve_moves
 from termstruct.risk.scenarios import moves_needed
-from termstruct.steps.book.marks import outlier_marks
 from termstruct.steps.report.gather import Gathered
 
 _NO_FILE = (None, "quoted bonds", "table")
-_UNDERSTATED = "under half the historical"  # as the warning of ``risk`` has it
 
 
-def result_alerts(found: Gathered) -> Iterator[str]:
+class Commands:
+    """Commands about a report's curve and book, with only the options that its store needs."""
+
+    def __init__(self, store: Store, curve: CurveDay, book: BookDay) -> None:
+        self.store, self.curve, self.book, today = store, curve, book, curve.stored
+        markets = {market for market, _ in store.curves.labels()}
+        self.usual = {"market": today.market if len(markets) == 1 else None, "mark": "curve"}
+        self.usual |= {"label": DEFAULT_LABEL, **store.settings.all()}
+        self.day = (
+            today.date if store.curves.dates(today.market, today.label, today.date)[1:] else None
+        )
+
+    def in_market(self, step: str, *arguments: str, **options: Any) -> Command:
+        wanted = {"market": self.curve.stored.market, **options}
+        return Command(
+            step, *arguments, **{k: x for k, x in wanted.items() if x != self.usual.get(k)}
+        )
+
+    def on_curves(self, step: str, *arguments: str, **options: Any) -> Command:
+        return self.in_market(step, *arguments, label=self.curve.stored.label, **options)
+
+    def on_book(self, step: str, **options: Any) -> Command:
+        """With the valuation's marks, and the history that its value at risk took."""
+        book = self.book
+        own = {"mark": book.valued and book.valued.settings.get("mark")}
+        own["end" if step == "explain" else "date"] = self.day
+        if book.risks and step in ("risk", "backtest"):
+            own["history"] = book.risks[0].stored.origin.settings.get("history")
+        file = "PORTFOLIO" if book.portfolio in _NO_FILE else str(book.portfolio)
+        return self.on_curves(step, file, **own | options)
+
+
+def result_alerts(found: Gathered, run: Commands | None) -> Iterator[Notice]:
     """What is stale, or makes a headline figure wrong. No setting turns these off."""
     book = found.book
-    if (valued := book.valued) is not None:
-        valuation = valued.valuation
-        if valued.stale:
-            yield "The book was valued on a curve that has since changed. Run 'termstruct price'."
-        if omitted := len(valuation.excluded):
-            bonds = counted(omitted, "bond")
-            yield f"The book's value leaves out {bonds} that could not be valued."
-        yield from outlier_marks(valuation.warnings)
-        if (valuation.bonds["options"] == "ignored").any():
-            yield "The book's value ignores its calls and puts. Price it with --measure history."
-        if (valuation.bonds["options"] == "valued").any():
-            yield from volatility_cautions(valuation.warnings)
+    if run is not None:
+        if book.valued is not None:
+            yield from _valuation_alerts(book.valued, run)
+        yield from _stale_results(book, run)
+        if book.risks:
+            yield from with_code(book.risks[0].result.warnings, Code.UNDERSTATED_RISK)
+        if found.inflation and found.inflation.real.stale:
+            words = "The real curve is stale: its inputs have changed. Run "
+            yield Notice(Code.STALE_CURVE, words, run.in_market("fit", real=True), ".")
+    if revised := [each for each in found.estimates if each.revised]:
+        ids = [each.estimate.id for each in revised]
+        changes = [*dict.fromkeys(x for each in revised for x in each.revised[0].facts["changes"])]
+        subject = "Estimate {} is stale: its" if len(ids) == 1 else "Estimates {} are stale: their"
+        words = f"{subject.format(listing(ids))} data have since changed ({in_words(changes)})."
+        yield Notice(Code.STALE_ESTIMATE, words, estimates=ids, changes=changes)
+
+
+def _valuation_alerts(valued: StoredValuation, run: Commands) -> Iterator[Notice]:
+    valuation, options = valued.valuation, valued.valuation.bonds["options"]
+    if valued.stale:
+        words = f"The book's value is stale: {why_stale(valued.changes)}. Run "
+        changes = [str(each) for each in valued.changes]
+        yield Notice(Code.STALE, words, run.on_book("price"), " again.", changes=changes)
+    if count := len(valuation.excluded):
+        words = f"The book's value leaves out {counted(count, 'bond')} that could not be valued."
+        yield Notice(Code.LEFT_OUT, words, count=count)
+    if (options == "ignored").any():
+        words = "The book's value ignores its calls and puts. Run "
+        yield Notice(Code.RIGHTS_IGNORED, words, run.on_book("price", measure="history"), ".")
+    # A model's volatility matters only to the options that it values.
+    passed_over = [Code.RIGHTS_IGNORED] + [Code.FAR_VOLATILITY] * (not (options == "valued").any())
+    for notice in map(as_notice, valuation.warnings):
+        if notice.severity >= Severity.ALERT and notice.code not in passed_over:
+            yield notice
+
+
+def _stale_results(book: BookDay, run: Commands) -> Iterator[Notice]:
     kinds: list[tuple[str, str, Sequence[Measured[Any]]]] = [
         ("value at risk", "risk", book.risks),
         ("backtest", "backtest", book.backtests),
         ("explanation of the gain", "explain", book.explanations),
-        ("replay", "risk --replay", book.replays),
+        ("replay", "risk", book.replays),
     ]
-    for name, command, results in kinds:
-        if stale := next((each.stale for each in results if each.stale), ""):
-            article = "The" if all(each.stale for each in results) else "One"
-            yield f"{article} {name} is stale: {stale}. Run 'termstruct {command}' again."
-    if book.risks and book.risks[0].result.method == "model":
-        yield from (text for text in book.risks[0].result.warnings if _UNDERSTATED in text)
-    if found.inflation and found.inflation.real.stale:
-        yield "The real curve is stale: its inputs have changed. Run 'termstruct fit --real'."
-    if revised := [str(each.estimate.id) for each in found.estimates if each.revised]:
-        subject = (
-            "Estimate {} is stale: its" if len(revised) == 1 else "Estimates {} are stale: their"
-        )
-        yield f"{subject.format(listing(revised))} data have since changed."
+    for name, step, results in kinds:
+        if first := next((each for each in results if each.stale), None):
+            result, article = first.result, "The" if all(each.stale for each in results) else "One"
+            episode = f"{result.start}:{result.end}" if results is book.replays else None
+            yield Notice(
+                Code.STALE,
+                f"{article} {name} is stale: {first.stale}. Run ",
+                run.on_book(step, replay=episode),
+                " again.",
+                changes=[str(each) for each in first.stored.changes],
+            )
 
 
-def zone_alerts(book: BookDay) -> Iterator[str]:
+def zone_alerts(book: BookDay) -> Iterator[Notice]:
     """An alert for each backtest outside the green zone, if it is of a method that is shown."""
     shown = {(each.part, each.result.method) for each in book.risks}
     for each in book.backtests:
-        tested = each.result
+        tested, market = each.result, each.stored.market
         if tested.zone != "green" and (not shown or (each.part, tested.method) in shown):
-            name = f"{tested.method} value at risk in {each.stored.market}"
-            yield f"The backtest of {name} is in the {tested.zone} zone."
+            name = f"{tested.method} value at risk in {market}"
+            words = f"The backtest of {name} is in the {tested.zone} zone."
+            yield Notice(Code.BACKTEST_ZONE, words, market=market, zone=tested.zone)
 
 
-def book_gaps(store: Store, found: Gathered) -> dict[str, str]:
+def _gap(*parts: Part) -> Notice:
+    return Notice(Code.NOT_IN_REPORT, *parts, ".")
+
+
+def book_gaps(run: Commands | None) -> Iterator[Notice]:
     """A line for each part of the first page that the store lacks."""
-    if found.curve is None or found.curve.stored.real:
-        return {}
-    book, today = found.book, found.curve.stored
-    file = "PORTFOLIO" if book.portfolio in _NO_FILE else shlex.quote(str(book.portfolio))
-    where, day = _where(store, today), _day(store, today)
-    if book.valued and book.valued.settings.get("mark") == "quotes":
-        where += " --mark quotes"
-    gaps = {}
-    if book.valued is None:
-        gaps["price"] = f"No book is valued on this day. Run 'termstruct price {file}{where}{day}'."
+    if run is None or run.curve.stored.real:
+        return
+    book, short = run.book, None
+    unvalued = _gap("No book is valued on this day. Run ", run.on_book("price"))
     if book.portfolio is None:
-        return {"price": f"{gaps['price']} Then 'explain', 'risk' and 'backtest' fill this page."}
-    if not book.explanations and len(found.curve.history) > 1:
-        command = f"explain {file}{where}{day.replace('--date', '--to')}"
-        gaps["explain"] = f"For what changed the book's value, run 'termstruct {command}'."
-    if not book.risks and (short := _short_history(store, found)):
-        gaps["risk"] = f"{short} 'termstruct risk {file}{where}{day} --history LABEL'."
-    elif not book.risks:
-        gaps["risk"] = f"For value at risk, run 'termstruct risk {file}{where}{day}'."
-    if not book.backtests and (book.risks or not short):
-        label = book.risks[0].stored.origin.settings.get("history") if book.risks else None
-        where += f" --history {shlex.quote(str(label))}" if label else ""
-        gaps["backtest"] = f"For a backtest, run 'termstruct backtest {file}{where}{day}'."
-    return gaps
+        later = Command("explain"), ", ", Command("risk"), " and ", Command("backtest")
+        yield framed("", unvalued, " Then ", *later, " fill this page.")
+        return
+    if book.valued is None:
+        yield unvalued
+    if not book.explanations and len(run.curve.history) > 1:
+        yield _gap("For what changed the book's value, run ", run.on_book("explain"))
+    if not book.risks:
+        short = _short_history(run)
+        yield short or _gap("For value at risk, run ", run.on_book("risk"))
+    if not book.backtests and not short:
+        yield _gap("For a backtest, run ", run.on_book("backtest"))
 
 
-def other_gaps(store: Store, found: Gathered) -> Iterator[str]:
+def other_gaps(found: Gathered, run: Commands | None) -> Iterator[Notice]:
     """A line for each later section that the store lacks."""
-    if found.curve is None:
-        yield "For the curve and a book, load prices or curves with 'termstruct ingest', and 'fit'."
+    if run is None:
+        words = "For the curve and a book, load prices or curves with "
+        yield _gap(words, Command("ingest"), ", and run ", Command("fit"))
         return
-    today = found.curve.stored
-    if today.real:
+    if run.curve.stored.real:
         return
-    where = _where(store, today)
-    panel = f"termstruct panel{where}{_day(store, today).replace('--date', '--to')} --model"
     if found.premia is None:
-        yield f"For term premia, run '{panel} acm', best on decades of a publisher's curves."
+        panel = run.on_curves("panel", end=run.day, model="acm")
+        yield _gap("For term premia, run ", panel, ", best on decades of a publisher's curves")
     if found.inflation is None:
-        fit = f"run 'termstruct fit --market {shlex.quote(today.market)} --real'."
-        has_real = (today.market, REAL_LABEL) in store.curves.labels()
-        load = "load linkers with 'ingest bonds --include linkers', and " * (not has_real)
-        yield f"For breakeven inflation, {load}{fit}"
+        load = "load linkers with ", Command("ingest bonds", include=["linkers"]), ", and "
+        first = () if (run.curve.stored.market, REAL_LABEL) in run.store.curves.labels() else load
+        yield _gap("For breakeven inflation, ", *first, "run ", run.in_market("fit", real=True))
     if not any(each.volatility is not None for each in found.models):
-        yield f"For model against realised volatility by tenor, run '{panel} hull-white'."
+        panel = run.on_curves("panel", end=run.day, model="hull-white")
+        yield _gap("For model against realised volatility by tenor, run ", panel)
     if found.book.risks and not found.book.replays:
-        yield "For the book under a past episode, add --replay FROM:TO to 'termstruct risk'."
+        words = "For the book under a past episode, add "
+        yield _gap(words, Use(replay="FROM:TO"), " to ", Command("risk"))
 
 
-def _where(store: Store, today: StoredCurve) -> str:
-    """The options that name the curve, as far as this store needs them."""
-    several = len({market for market, _ in store.curves.labels()}) > 1
-    market = f" --market {shlex.quote(today.market)}" * several
-    return market + f" --label {shlex.quote(today.label)}" * (today.label != DEFAULT_LABEL)
-
-
-def _day(store: Store, today: StoredCurve) -> str:
-    later = store.curves.dates(today.market, today.label, today.date)[1:]
-    return f" --date {today.date}" if later else ""
-
-
-def _short_history(store: Store, found: Gathered) -> str:
-    """The start of a sentence, if the curve's own history is too short for value at risk."""
-    assert found.curve is not None
-    today, days = found.curve.stored, found.curve.rates.index
+def _short_history(run: Commands) -> Notice | None:
+    """A gap, if the curve's own history is too short for value at risk, and no other is set."""
+    store, today, days = run.store, run.curve.stored, len(run.curve.rates)
     daily = pd.DataFrame({1.0: 0.0, 2.0: 0.0}, pd.bdate_range(end=today.date, periods=5))
     needed = moves_needed(curve_moves(daily), "filtered", 1, 0.99) + 1
-    if len(days) >= needed:
-        return ""
+    if days >= needed or run.usual.get("history"):
+        return None
     longer = [
         label
         for market, label in store.curves.labels()
         if market == today.market and label != REAL_LABEL
         if len(store.curves.dates(market, label, end=today.date)) >= needed
     ]
-    advice = "Load more prices; or load a publisher's curves with 'ingest curves', and run"
+    words = f"A 99% value at risk needs {needed} days of curves, and there are {days}. "
     if longer:
-        advice = f"The label {longer[0]!r} has enough: run"
-    return f"A 99% value at risk needs {needed} days of curves, and there are {len(days)}. {advice}"
+        command = run.on_book("risk", history=longer[0])
+        return _gap(words, f"The label {longer[0]!r} has enough: run ", command)
+    load = "Load more prices; or load a publisher's curves with ", Command("ingest curves")
+    return _gap(words, *load, ", and run ", run.on_book("risk", history="LABEL"))

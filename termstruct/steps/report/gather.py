@@ -1,23 +1,37 @@
 """Everything that a day's report reads from the store."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from termstruct.curves.breakeven import TENORS
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
+from termstruct.db.risk_results import KIND_NAMES, Kind, StoredRisk
+from termstruct.db.valuations import StoredValuation
 from termstruct.errors import StoreError
 from termstruct.names import REAL_LABEL
-from termstruct.report.day import BookDay, CurveDay, Dynamics, Fitted, Inflation, Premia
+from termstruct.notices import Command, Use, as_notice
+from termstruct.report.day import BookDay, CurveDay, Dynamics, Fitted, Inflation, Measured, Premia
 from termstruct.report.sections.curve import HISTORY_TENORS
+from termstruct.risk.attribution import Explanation
+from termstruct.risk.backtest_result import Backtest
+from termstruct.risk.replay import Replay
+from termstruct.risk.value_at_risk import ValueAtRisk
 from termstruct.steps.curves.curve import breakeven_table, rich_cheap_table, stored_curve
 from termstruct.steps.curves.requests import Breakeven
 from termstruct.steps.history import curve_history
 from termstruct.steps.report import models
-from termstruct.steps.report.book import book_day
 from termstruct.steps.report.requests import PreparedReport
 from termstruct.tenors import tenor_years
+
+_VARIANT = ("method", "days", "level")
+_EPISODE = ("start", "end")
+_MOST_VARIANTS = 4
+"""Of one kind of result, for one market and currency."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +60,12 @@ def gather(store: Store, wanted: PreparedReport) -> Gathered:
     ):
         names, panels = wanted.series or store.rates.names(), models.curve_models(store, None, None)
         if store.quotes.markets() or not (names or panels):
-            raise StoreError("There is nothing to report yet. Run 'termstruct fit' first.")
+            raise StoreError("There is nothing to report yet. Run ", Command("fit"), " first.")
         series = [models.dynamics(store, name, None, None) for name in names]
         return Gathered(None, BookDay(), series, panels, models.premia(store, panels, None))
     with warnings.catch_warnings(record=True, action="always") as caught:
         today = stored_curve(store, market=wanted.market, label=wanted.label, date=wanted.date)
-    book = book_day(store, today, wanted.valuation, wanted.risk_results)
+    book = _book_day(store, today, wanted.valuation, wanted.risk_results)
     priced_with = book.valued.estimate_id if book.valued else None
     names = wanted.series or models.own_series(store, today, priced_with)
     # The models are of nominal rates.
@@ -63,7 +77,7 @@ def gather(store: Store, wanted: PreparedReport) -> Gathered:
         panels,
         models.premia(store, panels, today.date),
         _inflation(store, today),
-        [str(each.message) for each in caught],
+        [as_notice(each.message) for each in caught],
     )
 
 
@@ -97,4 +111,88 @@ def _inflation(store: Store, today: StoredCurve) -> Inflation | None:
             table = breakeven_table(store, asked)
         except StoreError:  # a nominal curve is kept under that label
             return None
-    return Inflation(real, table, [*real.warnings, *(str(each.message) for each in caught)])
+    return Inflation(real, table, [*real.warnings, *(as_notice(each.message) for each in caught)])
+
+
+def _book_day(
+    store: Store, today: StoredCurve, valuation: int | None, lead: Sequence[int]
+) -> BookDay:
+    """The valuation and its portfolio's risk. Results in ``lead`` come first, then the newest."""
+    valued = _valuation(store, today, valuation)
+    rows = store.risk_results.list()
+    rows = rows[rows["date"] == pd.Timestamp(today.date)]
+    own = (rows["market"] == today.market) & (rows["label"] == today.label)
+    if valued is None and not own.any():
+        return BookDay()
+    rows = rows.assign(lead=rows["id"].isin(lead))
+    name = (
+        valued.portfolio if valued else rows[own].sort_values(["lead", "id"])["portfolio"].iloc[-1]
+    )
+    abroad = rows["market"] != today.market
+    if valued is not None:
+        abroad &= rows["market"].isin(valued.valuation.bonds["market"])
+    rows = rows[(own | abroad) & (rows["portfolio"] == name)]
+    rows = rows.sort_values(["lead", "id"], ascending=False)
+    return BookDay(
+        name,
+        valued,
+        _newest(store, rows, valued, Explanation, _EPISODE),
+        _newest(store, rows, valued, ValueAtRisk, _VARIANT),
+        _newest(store, rows, valued, Backtest, _VARIANT),
+        _newest(store, rows, valued, Replay, _EPISODE),
+        _short_rate_risk(rows),
+    )
+
+
+def _valuation(store: Store, today: StoredCurve, valuation: int | None) -> StoredValuation | None:
+    if valuation is None:
+        return store.valuations.latest(today.market, today.date, today.label)
+    book = store.valuations.load(valuation)
+    if (book.market, book.label, book.date) != (today.market, today.label, today.date):
+        own = Use(market=book.market, label=book.label, date=book.date)
+        raise StoreError(f"Valuation {valuation} is not on this curve. Report it with ", own, ".")
+    return book
+
+
+def _newest(
+    store: Store,
+    rows: pd.DataFrame,
+    valued: StoredValuation | None,
+    kind: type[Kind],
+    variant: Sequence[str],
+) -> list[Measured[Kind]]:
+    """One result for each market, currency and value of the attributes ``variant``."""
+    found: dict[tuple[str, str], dict[Hashable, Measured[Any]]] = {}
+    for number in rows["id"][rows["kind"] == KIND_NAMES[kind]]:
+        stored = store.risk_results.load(kind, int(number))
+        held = found.setdefault((stored.market, stored.result.currency), {})
+        key = tuple(getattr(stored.result, name) for name in variant)
+        if key not in held and len(held) < _MOST_VARIANTS:
+            held[key] = Measured(stored, valued is not None and _differs(stored, valued))
+    return [each for variants in found.values() for each in _current(variants.values())]
+
+
+def _current(results: Collection[Measured[Any]]) -> Collection[Measured[Any]]:
+    """A result on an earlier version of the portfolio is shown only for want of another."""
+    return [each for each in results if not each.other_holdings] or results
+
+
+def _differs(stored: StoredRisk[Any], valued: StoredValuation) -> bool:
+    bonds = valued.valuation.bonds
+    measured = pd.DataFrame(stored.origin.book).groupby("id")["notional"].sum()
+    held = bonds.groupby("id")["notional"].sum()
+    own = (bonds["market"] == stored.market) & (bonds["currency"] == stored.result.currency)
+    ids = set(bonds["id"][own & (bonds["mark"] != "cash")])
+    # A bond may mature between an explanation's two days.
+    ids |= set() if isinstance(stored.result, Explanation) else set(measured.index)
+    gaps = measured.reindex(list(ids), fill_value=0) - held.reindex(list(ids), fill_value=0)
+    return bool((gaps.abs() > 1e-6).any())
+
+
+def _short_rate_risk(rows: pd.DataFrame) -> pd.DataFrame:
+    """The newest figures from a short rate's own paths."""
+    records = []
+    for row in rows[rows["kind"] == "short-rate-risk"].head(1).to_dict("records"):
+        about = {"estimate": int(row["estimate_id"]), "years": row["settings"]["horizon"]}
+        records += [each | about | {"stale": row["stale"] or None} for each in row["figures"]]
+    return pd.DataFrame(records)

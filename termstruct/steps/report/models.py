@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import TermstructError, TermstructWarning, listing
@@ -15,6 +16,7 @@ from termstruct.estimation import Estimate
 from termstruct.estimation.panel.defaults import AFNS_MODELS
 from termstruct.estimation.panel.realised import realised_volatility
 from termstruct.models import Simulation
+from termstruct.notices import Command, Notice, framed
 from termstruct.pricing.measure import fit_to_curve
 from termstruct.pricing.volatility import implied_volatility
 from termstruct.report.day import Dynamics, Fitted, Premia
@@ -37,7 +39,7 @@ def own_series(store: Store, today: StoredCurve, priced_with: int | None) -> lis
     Ingested ones that have estimates count too where the store has one market, so that they can
     only belong to it.
     """
-    listed, names = store.estimates.list(), store.rates.names()
+    listed, names = _known(store.estimates.list(), today.date), store.rates.names()
     alone = len({market for market, _ in store.curves.labels()}) == 1
     derived, ingested = [], []
     for name in names:
@@ -54,19 +56,24 @@ def dynamics(store: Store, name: str, day: dt.date | None, lead: int | None) -> 
     """A series up to the day, with its newest estimates and a forecast under the first."""
     rates = store.rates.load(name, end=day)
     listed = store.estimates.list(name)
-    ids = _newest(known if len(known := _known(listed, day, lead)) else listed, lead)
+    ids = _newest(_known(listed, day), lead)
     estimates = [_fitted(store, number) for number in ids[:_MOST_ESTIMATES]]
-    notes = []
+    notes: list[str] = []
+    if len(listed) and not ids:
+        words = "Its estimates use data from after this day, and are left out. Run "
+        notes.append(Notice(Code.NOT_IN_REPORT, words, Command("estimate", name, end=day), "."))
     if len(ids) > _MOST_ESTIMATES:
         notes.append(f"These are the newest {_MOST_ESTIMATES} of {len(ids)} estimates.")
-    if stale := store.rates.stale_days(name):
-        notes.append(f"Its curves have changed on {listing(stale)}. Run 'fit' and 'short-rate'.")
+    if stale := [each for each in store.rates.stale_days(name) if not day or each <= str(day)]:
+        words = f"Its curves have changed on {listing(stale)}. Run "
+        steps = Command("fit"), " and ", Command("short-rate"), "."
+        notes.append(Notice(Code.STALE_CURVE, words, *steps, days=stale))
     forecast = None
     if estimates and (first := estimates[0].estimate).converged:
         try:
             forecast = _forecast(first)
         except TermstructError as error:
-            notes.append(f"There is no forecast. {error}")
+            notes.append(framed("There is no forecast. ", error))
         else:
             notes += forecast.warnings[len(first.warnings) :]
     return Dynamics(rates, estimates, forecast, notes)
@@ -74,7 +81,7 @@ def dynamics(store: Store, name: str, day: dt.date | None, lead: int | None) -> 
 
 def curve_models(store: Store, today: StoredCurve | None, lead: int | None) -> list[Fitted]:
     """The market's newest estimates from curves and from swaptions, with their volatilities."""
-    listed = _known(store.estimates.list(), today.date if today else None, lead)
+    listed = _known(store.estimates.list(), today.date if today else None)
     wanted = [
         inputs["kind"] != "series"
         and (today is None or inputs["market"] == today.market or k == lead)
@@ -101,11 +108,11 @@ def premia(store: Store, models: Sequence[Fitted], day: dt.date | None) -> Premi
     return Premia(newest, found.term_premium)
 
 
-def _known(listed: pd.DataFrame, day: dt.date | None, lead: int | None) -> pd.DataFrame:
-    """The estimates that use nothing from after the day, and the one that priced the book."""
+def _known(listed: pd.DataFrame, day: dt.date | None) -> pd.DataFrame:
+    """The estimates that use nothing from after the day."""
     if day is None or listed.empty:
         return listed
-    return listed[(listed["last_date"] <= pd.Timestamp(day)) | (listed["id"] == lead)]
+    return listed[listed["last_date"] <= pd.Timestamp(day)]
 
 
 def _newest(listed: pd.DataFrame, lead: int | None) -> list[int]:

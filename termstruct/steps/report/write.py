@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from termstruct.errors import ExtrapolationWarning
 from termstruct.markets import convention
 from termstruct.markets.dates import as_date
 from termstruct.names import DEFAULT_LABEL
-from termstruct.notices import framed, worded
+from termstruct.notices import Notice, framed
 from termstruct.report import content
 from termstruct.report.content import Section, Text
 from termstruct.report.files import table_format, write_whole
@@ -58,7 +58,8 @@ def write_report(
     path : str or path
         The file to write: a workbook if its name ends in ``.xlsx``, and otherwise an HTML page.
     market, label : str, optional
-        Whose curves to report. The default is the store's only market, and its default label.
+        Whose curves to report. The default is the store's setting or only market, and its default
+        label.
     date : date or str, optional
         The day. The default is the latest that has a curve.
     series : sequence of str
@@ -79,7 +80,7 @@ def write_report(
     Returns
     -------
     list of str
-        The report's alerts.
+        The report's alerts, each of which is a ``Notice``.
 
     Examples
     --------
@@ -110,7 +111,7 @@ class ReportResult(StepResult):
 
     files: tuple[Path, ...]
     curve: StoredCurve | None
-    alerts: tuple[str, ...]
+    alerts: tuple[Notice, ...]
 
     def _records(self) -> Records:
         about = {name: getattr(self.curve, name, None) for name in ("market", "label", "date")}
@@ -130,16 +131,17 @@ def report(request: Report, space: Workspace) -> ReportResult:
         if checks is None:
             own = day_alerts(store, today, Limits()) if today else []
             checks = (*found.notes, *own, *advice.zone_alerts(found.book))
-        alerts = tuple(dict.fromkeys([*checks, *advice.result_alerts(found)]))
-        shown = [worded(alert) for alert in alerts]
-        first = today_section(found.curve, found.book, shown, advice.book_gaps(store, found))
-        sections = _sections(store, found, shown)
-    whole = content.Report(*_titles(today, asked.title), first, sections, shown, asked.stamp)
+        run = advice.Commands(store, found.curve, found.book) if found.curve else None
+        raised = dict.fromkeys([*checks, *advice.result_alerts(found, run)])
+        alerts = tuple(framed("", each, severity=Severity.ALERT) for each in raised)
+        first = today_section(found.curve, found.book, alerts, advice.book_gaps(run))
+        sections = _sections(store, found, alerts, advice.other_gaps(found, run))
+    whole = content.Report(*_titles(today, asked.title), first, sections, alerts, asked.stamp)
     files = tuple(asked._paths(today.date if today else None))
     for path, file_format in zip(files, formats, strict=True):
         _write(whole, path, file_format == "xlsx", store.path)
     if asked.alerts is None:  # a caller that brings its own alerts also announces them
-        space.tell(*(framed("", alert, severity=Severity.ALERT) for alert in alerts))
+        space.tell(*alerts)
     return ReportResult(files=files, curve=today, alerts=alerts)
 
 
@@ -166,7 +168,9 @@ def _titles(today: StoredCurve | None, title: str | None) -> tuple[str, str]:
     return f"{title or usual}, {today.date}", subtitle
 
 
-def _sections(store: Store, found: Gathered, alerts: Sequence[str]) -> list[Section]:
+def _sections(
+    store: Store, found: Gathered, alerts: Sequence[str], gaps: Iterable[str]
+) -> list[Section]:
     curve, book = found.curve, found.book
     where = (curve.stored.market, curve.stored.label, curve.stored.date) if curve else None
     loads = inventory.loads_behind(store.db, where, [str(s.rates.name) for s in found.dynamics])
@@ -182,9 +186,7 @@ def _sections(store: Store, found: Gathered, alerts: Sequence[str]) -> list[Sect
         book_section(book.valued),
         *([curve_section(curve), history_section(curve)] if curve else []),
         *map(dynamics_section, found.dynamics),
-        Section(
-            "Not in this report", [Text(gap, "gap") for gap in advice.other_gaps(store, found)]
-        ),
+        Section("Not in this report", [Text(gap, "gap") for gap in gaps]),
         inputs_section(list(_steps(store, found)), loads, corrections),
     ]
 
@@ -208,8 +210,11 @@ def _steps(store: Store, found: Gathered) -> Iterator[tuple[str, Mapping[str, ob
     book = found.book
     if (valued := book.valued) is not None:
         used = {"portfolio": valued.portfolio, "curve": valued.curve_id}
-        used |= {"estimate": valued.estimate_id, "mark": valued.settings.get("mark")}
-        yield f"Valuation {valued.id}", used | {"measure": valued.valuation.measure}
+        used |= {"estimate": valued.estimate_id, "measure": valued.valuation.measure}
+        yield (
+            f"Valuation {valued.id}",
+            used | {key: valued.settings.get(key) for key in ("mark", "from_settings")},
+        )
     for measured in book.results:
         stored, kind = measured.stored, KIND_NAMES[type(measured.result)].replace("-", " ")
         used = {"curve": stored.origin.curve_id, "estimate": stored.origin.estimate_id}
