@@ -131,7 +131,7 @@ class Kind:
         return (self.name, *self.also)
 
     @property
-    def instrument_class(self) -> type[Any]:
+    def instrument_class(self) -> type:
         return _imported(self.instrument)
 
     @property
