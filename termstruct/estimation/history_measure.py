@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves import Curve, forward_rates, zero_rates
 from termstruct.errors import FitError, InputError, TermstructError, UnsupportedError
 from termstruct.estimation.panel.estimate import estimate_panel
@@ -19,6 +20,7 @@ from termstruct.estimation.result import Estimate
 from termstruct.models import CKLS, HullWhite, Model, TermStructureModel
 from termstruct.models.short_rate.one_factor import state_form
 from termstruct.models.short_rate.rescaled import Rescaled
+from termstruct.notices import Notice, framed
 from termstruct.pricing.measure import fit_to_curve, fitted_dynamics
 from termstruct.pricing.model import PricingModel
 from termstruct.pricing.model_cautions import with_volatility_checked
@@ -139,7 +141,9 @@ def history_fit(
         except TermstructError:
             continue
         fitted = fit_to_curve(rescaled, curve)
-        notes = [f"In the curves' moves: {note}" for note in (*warnings, *erratic)]
+        notes: list[str] = [
+            framed("In the curves' moves: ", note) for note in (*warnings, *erratic)
+        ]
         notes += [*_departures(rescaled, form, level), *fitted.warnings]
         fitted = replace(fitted, measure="history", warnings=tuple(notes))
         return HistoryFit(fitted, moves, realised, slowest)
@@ -184,17 +188,27 @@ def _matched(model: Rescaled, curve: Curve, target: float) -> Rescaled:
 def _departures(model: Rescaled, form: Model, level: float) -> Iterator[str]:
     """Where the estimate's form could not be kept."""
     if model.form is not form:
-        yield (
-            f"The volatility of this {model.name} model gives no prices near the curve's level. A "
-            f"linear drift and a power of {model.form.params.get('gamma', 0.0):.2g} are used."
+        yield Notice(
+            Code.DOUBTFUL_MODEL,
+            f"The volatility of this {model.name} model gives no prices near the curve's "
+            f"level. A linear drift and a power of {model.form.params.get('gamma', 0.0):.2g} "
+            "are used.",
+            model=model.name,
         )
     elif model.linearised:
-        yield (
-            f"The drift of this {model.name} model does not revert to the curve's level, or gives "
-            "no prices there. A linear drift is used, with the model's own form of volatility."
+        yield Notice(
+            Code.DOUBTFUL_MODEL,
+            f"The drift of this {model.name} model does not revert to the curve's level, or "
+            "gives no prices there. A linear drift is used, with the model's own form of "
+            "volatility.",
+            model=model.name,
         )
     if model.level > level:
-        yield (
-            f"The volatility of this {model.name} model is too steep at {level:.1%} to give long "
-            f"rates theirs. It is taken about {model.level:.1%}, as a larger shift would do."
+        yield Notice(
+            Code.DOUBTFUL_MODEL,
+            f"The volatility of this {model.name} model is too steep at {level:.1%} to give "
+            f"long rates theirs. It is taken about {model.level:.1%}, as a larger shift would "
+            "do.",
+            model=model.name,
+            level=model.level,
         )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import StoreError, UnsupportedError
 from termstruct.estimation.diagnostics import Diagnostics
 from termstruct.estimation.estimator import Estimator
@@ -19,6 +20,7 @@ from termstruct.estimation.resampling import Scheme
 from termstruct.estimation.sample import Sample
 from termstruct.models import Model, Simulation
 from termstruct.models.term_structure import TermStructureModel
+from termstruct.notices import Notice
 
 FittedModel: TypeAlias = Model | TermStructureModel
 
@@ -132,7 +134,11 @@ class EstimationProblem(ABC):
 
     def warnings(self, fit: Fit) -> list[str]:
         """Every warning, the gravest first."""
-        failed = [] if fit.converged else ["The fit did not converge, so do not rely on it."]
+        failed = (
+            []
+            if fit.converged
+            else [Notice(Code.NOT_CONVERGED, "The fit did not converge, so do not rely on it.")]
+        )
         return [*failed, *fit.warnings]
 
     def notes(self, fit: Fit) -> list[str]:

@@ -11,7 +11,9 @@ from termstruct.arrays import FloatArray
 from termstruct.errors import InputError, UnsupportedError
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.tools.state_space import StateSpace
+from termstruct.notices import Command
 
+LEFT_DOMAIN = "the path left the model's domain"
 KEPT = 3
 """Stoffer and Wall keep the first innovations, which are made before the filter converges."""
 
@@ -98,7 +100,9 @@ def through_filter(
         )
     if kind == "block":
         raise UnsupportedError(
-            "The block bootstrap is for hull-white and g2 from 'panel'. Leave the kind out."
+            "The block bootstrap is for hull-white and g2 from ",
+            Command("panel"),
+            ". Leave the kind out.",
         )
     if kind == "garch" and pool_type is Pool:
         raise UnsupportedError("The garch bootstrap is for one series. Leave the kind out.")

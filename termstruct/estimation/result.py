@@ -23,6 +23,7 @@ from termstruct.estimation.problem import EstimationProblem, FittedModel
 from termstruct.estimation.sample import Sample
 from termstruct.estimation.tools.optimise import delta_method
 from termstruct.models.short_rate.simulation import Seed, Simulation
+from termstruct.notices import framed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -295,7 +296,7 @@ class Estimate(Result):
         >>> estimate.simulate(steps=12, paths=100, seed=2).values.shape
         (100, 13)
         """
-        inherited = tuple(f"In the estimate: {message}" for message in self.warnings)
+        inherited = tuple(framed("In the estimate: ", message) for message in self.warnings)
         for message in inherited:
             warn(message, TermstructWarning, stacklevel=2)
         result = self.problem.simulate(

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import BoolArray, DateArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, listing
 from termstruct.estimation.tools.timing import (
     LONGEST_STEP,
@@ -19,6 +20,7 @@ from termstruct.estimation.tools.timing import (
     infer_timing,
     parse_step,
 )
+from termstruct.notices import Notice
 
 MIN_OBSERVATIONS = 10
 
@@ -116,7 +118,13 @@ def as_sample(
     warnings = []
     if not kept.all():
         where = listing(_labels(dates, np.flatnonzero(~kept)), limit=3)
-        warnings.append(f"Missing values were left out at {where}.")
+        warnings.append(
+            Notice(
+                Code.IRREGULAR_SERIES,
+                f"Missing values were left out at {where}.",
+                missing=int((~kept).sum()),
+            )
+        )
     if dates is None:
         timing = _undated(kept, dt, times)
     else:
@@ -210,8 +218,11 @@ def _dated(dates: DateArray, dt: float | str | None) -> Timing:
     assumed, actual = forced.steps.sum(), calendar.steps.sum()
     if 0.8 < assumed / actual < 1.25:
         return forced
-    warning = (
+    warning = Notice(
+        Code.IRREGULAR_SERIES,
         f"With this dt the series lasts {assumed:.3g} years, but its dates span {actual:.3g}. "
-        "Leave dt out to have the step inferred."
+        "Leave dt out to have the step inferred.",
+        assumed_years=assumed,
+        actual_years=actual,
     )
     return replace(forced, warnings=(warning,))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from termstruct.codes import Code
 from termstruct.curves import Svensson
 from termstruct.errors import InputError, UnsupportedError
 from termstruct.estimation.panel.afns_likelihood import Likelihood
@@ -143,7 +144,7 @@ def test_acm_takes_month_ends_and_leaves_out_an_unfinished_month(acm):
     within = (monthly + 0.001).set_axis(monthly.index + pd.Timedelta(days=10))
     fit = estimate_panel(pd.concat([monthly, within]).sort_index(), "acm")
     assert fit.params == acm.params
-    assert any("--policy-rate" in message for message in fit.warnings)
+    assert Code.FED_SHORT_END in [message.code for message in fit.warnings]
     assert len(term_premium(fit, within).premium) == len(within)
 
 

@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError, TermstructError, choose, listing
 from termstruct.estimation.bootstrap.result import Bootstrap, check_level
-from termstruct.estimation.resampling import Scheme, check_seed
+from termstruct.estimation.resampling import LEFT_DOMAIN, Scheme, check_seed
 from termstruct.estimation.result import Estimate
 from termstruct.names import BOOTSTRAPS
+from termstruct.notices import Notice, as_notice, framed, joined
 from termstruct.parallel import Progress, parallel_map
 
 _LEAST_DRAWS = 10
@@ -102,8 +104,9 @@ def bootstrap(
             progress(len(total.vectors) + total.failures.total(), draws)
     if len(total.vectors) < max(_LEAST_DRAWS // 2, draws / 10):
         raise FitError(
-            f"Only {len(total.vectors)} of {draws} draws could be refitted "
-            f"({_reasons(total.failures)}). Try another kind of bootstrap, a shift, or vasicek."
+            f"Only {len(total.vectors)} of {draws} draws could be refitted (",
+            _reasons(total.failures),
+            "). Try another kind of bootstrap, a shift, or vasicek.",
         )
     names, variances = list(estimate.names), np.diag(estimate.covariance).tolist()
     rng = np.random.default_rng(grid_seed)
@@ -171,14 +174,14 @@ def _run_block(scheme: Scheme, task: tuple[np.random.SeedSequence, int]) -> _Blo
     try:
         data, redrawn = scheme.generate(rng, count)
     except FitError:
-        return _Block([], Counter({"the path left the model's domain": count}), 0)
+        return _Block([], Counter({LEFT_DOMAIN: count}), 0)
     block = _Block([], Counter(), redrawn)
     for values, seed in zip(data, rng.integers(2**31, size=count).tolist(), strict=True):
         try:
             fit = scheme.refit(values, seed)
         except (TermstructError, np.linalg.LinAlgError) as error:
-            reason = str(error).split(". ")[0].rstrip(".")
-            block.failures[reason[:1].lower() + reason[1:]] += 1
+            notice = as_notice(error)  # the commonest have a short reason among their facts
+            block.failures[notice.facts.get("reason", notice)] += 1
             continue
         if fit.converged and np.isfinite(fit.vector).all():
             block.vectors.append(fit.vector)
@@ -196,63 +199,100 @@ def _log_volatilities(
     return np.asarray(np.log(drawn / volatility(estimate)))
 
 
-def _reasons(failures: Counter[str]) -> str:
-    return "; ".join(f"{count:,}: {reason}" for reason, count in failures.most_common(3))
+def _reasons(failures: Counter[str]) -> Notice:
+    return joined("; ", (framed(f"{count:,}: ", why) for why, count in failures.most_common(3)))
 
 
 def _warnings(result: Bootstrap, scheme: Scheme, redrawn: int) -> Iterator[str]:
     if result.n_failed:
         many = result.n_failed > _MANY_FAILURES * result.n_draws
-        yield (
-            f"{result.n_failed:,} of {result.n_draws:,} draws failed and are left out "
-            f"({_reasons(Counter(result.failures))})."
-            + " So many that the rest are a selected sample: treat the figures as rough."
-            * many
+        yield Notice(
+            Code.FITS_FAILED,
+            f"{result.n_failed:,} of {result.n_draws:,} draws failed and are left out (",
+            _reasons(Counter(result.failures)),
+            ").",
+            " So many that the rest are a selected sample: treat the figures as rough." * many,
+            failed=result.n_failed,
+            draws=result.n_draws,
         )
     if redrawn:
-        yield (
-            f"{redrawn:,} resampled shocks would have taken the rate below the model's floor, and "
-            "were drawn again."
+        yield Notice(
+            Code.PATHS_ALTERED,
+            f"{redrawn:,} resampled shocks would have taken the rate below the model's floor, "
+            "and were drawn again.",
+            redrawn=int(redrawn),
         )
     if len(result.draws) * (1 - result.level) < 10:
-        yield f"{len(result.draws)} draws are few for intervals at this level. Use 1000 or more."
+        yield Notice(
+            Code.ROUGH_INTERVAL,
+            f"{len(result.draws)} draws are few for intervals at this level. Use 1000 or more.",
+            draws=len(result.draws),
+        )
     if result.kind == "innovations-fixed":
-        yield "With the lagged rate fixed the bootstrap cannot see bias, so none is corrected."
+        yield Notice(
+            Code.ROUGH_INTERVAL,
+            "With the lagged rate fixed the bootstrap cannot see bias, so none is corrected.",
+            kind=result.kind,
+        )
     if not result.adjustable and result.kind != "block":
-        yield (
+        yield Notice(
+            Code.ROUGH_INTERVAL,
             "This model's parameters cannot be corrected one at a time, so its intervals are "
-            "percentiles, and the bias-corrected values need not make a sensible model together."
+            "percentiles, and the bias-corrected values need not make a sensible model "
+            "together.",
+            kind=result.kind,
         )
     if held := [name for name, error in result.asymptotic_errors.items() if math.isnan(error)]:
-        yield (
-            f"The estimate of {listing(held)} is on a bound or has no standard error. A bootstrap "
-            "is not reliable there: no bias is given, and the interval is rough."
+        yield Notice(
+            Code.ON_BOUND,
+            f"The estimate of {listing(held)} is on a bound or has no standard error. A "
+            "bootstrap is not reliable there: no bias is given, and the interval is rough.",
+            parameters=held,
         )
     if scheme.kappa_biased and "kappa" in result.estimates:
         yield from _kappa_warnings(result)
     if lost := len(result.draws) - len(result.parameter_draws):
         usual = " (most often alpha below zero)" * ("alpha" in result.estimates)
-        yield (
+        yield Notice(
+            Code.ROUGH_INTERVAL,
             f"{lost:,} of {len(result.draws):,} bias-adjusted draws lie outside the model's "
             f"domain{usual}. Price intervals will leave them out."
             + " The rest are a minority, chosen by that test: treat such intervals as rough."
-            * (2 * lost > len(result.draws))
+            * (2 * lost > len(result.draws)),
+            lost=lost,
+            draws=len(result.draws),
         )
 
 
 def _kappa_warnings(result: Bootstrap) -> Iterator[str]:
     lower, upper = result.intervals().loc[["kappa"]].to_numpy(float)[0]
     if result.kappa_quantiles is None:
-        yield "There is no grid bootstrap for this fit, so kappa's interval may cover too seldom."
+        yield Notice(
+            Code.ROUGH_INTERVAL,
+            "There is no grid bootstrap for this fit, so kappa's interval may cover too seldom.",
+            parameters=["kappa"],
+        )
     elif not lower <= result.estimates["kappa"] <= upper:
-        yield (
+        yield Notice(
+            Code.KAPPA_BIAS,
             "The estimate of kappa lies outside its own interval, which rests on the drift's "
-            "regression. Bias can do that; so can a model that does not fit."
+            "regression. Bias can do that; so can a model that does not fit.",
+            lower=lower,
+            upper=upper,
         )
     if math.isinf(upper - lower):
-        yield "These data leave an end of kappa's interval open. Use more, or closer, observations."
+        yield Notice(
+            Code.WEAKLY_IDENTIFIED,
+            "These data leave an end of kappa's interval open. Use more, or closer, observations.",
+            parameters=["kappa"],
+        )
     elif lower <= 0 < upper:
-        yield "The interval for kappa includes zero: these data do not establish mean reversion."
+        yield Notice(
+            Code.NO_LONG_RUN_MEAN,
+            "The interval for kappa includes zero: these data do not establish mean reversion.",
+            lower=lower,
+            upper=upper,
+        )
 
 
 def _overconfidence(result: Bootstrap, scheme: Scheme, estimate: Estimate) -> Iterator[str]:
@@ -264,8 +304,10 @@ def _overconfidence(result: Bootstrap, scheme: Scheme, estimate: Estimate) -> It
     scatter = result.draws.std().replace(0.0, np.nan).to_numpy()  # none for a parameter on a bound
     ratios = np.nan_to_num(np.sqrt(np.diag(robust)) / scatter)
     if ratios.max() > _OVERCONFIDENT:
-        yield (
+        yield Notice(
+            Code.FAT_TAILS,
             f"The fit's robust standard error of {estimate.names[ratios.argmax()]} is "
             f"{ratios.max():.1f} times the bootstrap's: the data have fat tails or "
-            f"dependence that these draws lack. {scheme.advice}"
+            f"dependence that these draws lack. {scheme.advice}",
+            ratio=ratios.max(),
         )

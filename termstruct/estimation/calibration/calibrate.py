@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves import Curve
 from termstruct.errors import InputError, TermstructWarning, choose, counted, listing
 from termstruct.estimation.calibration.forms import FORMS, REVERSION, ConstantVolatility
@@ -17,6 +18,7 @@ from termstruct.estimation.calibration.search import search
 from termstruct.estimation.result import Estimate
 from termstruct.markets.dates import DateLike, as_date, as_dates, as_days
 from termstruct.names import OBJECTIVES
+from termstruct.notices import Notice, Use
 from termstruct.tenors import tenor_label, tenor_years
 
 Tenors = Iterable[str | float]
@@ -128,7 +130,9 @@ def _one_day(
     if day and curve.settlement and abs((curve.settlement - day).days) > _CURVE_DAYS:
         raise InputError(
             f"The volatilities are of {day}, but the curve starts on {curve.settlement}. Give the "
-            "same day's curve, or choose the volatilities with date=."
+            "same day's curve, or choose the volatilities with ",
+            Use("date"),
+            ".",
         )
     return day, table
 
@@ -197,7 +201,13 @@ def _within(table: pd.DataFrame, curve: Curve) -> tuple[pd.DataFrame, tuple[str,
     if beyond.all():
         raise InputError(f"Every swaption ends {reach}. Give a longer curve.")
     named = listing(SwaptionQuotes(table[beyond], curve).labels, limit=3)
-    return table[~beyond], (f"Left out {counted(int(beyond.sum()), 'swaption')} {reach}: {named}.",)
+    return table[~beyond], (
+        Notice(
+            Code.EXTRAPOLATED,
+            f"Left out {counted(int(beyond.sum()), 'swaption')} {reach}: {named}.",
+            swaptions=int(beyond.sum()),
+        ),
+    )
 
 
 def _determined(problem: Calibration) -> Calibration:
@@ -207,9 +217,12 @@ def _determined(problem: Calibration) -> Calibration:
         kappa = float(search(ConstantVolatility(quotes), problem.objective).point[0])
         return replace(problem, kappa=kappa, kappa_is_assumed=True)
     if needed > len(quotes):
-        remedy = "use hull-white" if problem.name == "g2" else "hold the reversion with --kappa"
+        hold = "hold the reversion with ", Use("kappa")
+        remedy = ("use hull-white",) if problem.name == "g2" else hold
         raise InputError(
             f"{counted(len(quotes), 'swaption')} cannot determine the {needed} parameters of "
-            f"{problem.name}. Give more, or {remedy}."
+            f"{problem.name}. Give more, or ",
+            *remedy,
+            ".",
         )
     return problem

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import fdtrc
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import listing
 from termstruct.estimation.calibration.forms import CORRELATION, VOLATILITY, Form
 from termstruct.estimation.calibration.search import Optimum
+from termstruct.notices import Notice
 
 # No quote is better than this, in basis points, however well a model happens to fit.
 _QUOTE_NOISE = 0.25
@@ -57,25 +59,36 @@ def cautions(form: Form, best: Optimum) -> Iterator[str]:
         np.abs(errors).argmax(),
     )
     if rmse > _POOR_FIT * level:
-        yield (
-            f"The model misses the quotes by {rmse:.1f} bp, {rmse / level:.0%} of their level, and "
-            f"{quotes.labels[worst]} by {errors[worst]:+.1f} bp. Try a richer model, or only the "
-            "swaptions that resemble the option to be priced."
+        yield Notice(
+            Code.MODEL_REJECTED,
+            f"The model misses the quotes by {rmse:.1f} bp, {rmse / level:.0%} of their level, "
+            f"and {quotes.labels[worst]} by {errors[worst]:+.1f} bp. Try a richer model, or "
+            "only the swaptions that resemble the option to be priced.",
+            rmse_bp=rmse,
         )
     if loose := unidentified(form, best):
-        yield (
-            f"The quotes do not identify {listing(loose, limit=10)}: quite different values fit "
-            "nearly as well. Options unlike these swaptions may depend on which is taken."
+        yield Notice(
+            Code.WEAKLY_IDENTIFIED,
+            f"The quotes do not identify {listing(loose, limit=10)}: quite different values "
+            "fit nearly as well. Options unlike these swaptions may depend on which is taken.",
+            parameters=list(loose),
         )
     values = best.point * form.units
     if bound := [f"{names[k]} = {values[k]:.3g}" for k in np.flatnonzero(on_bounds(form, best))]:
-        yield f"The quotes do not pin down {listing(bound)}: the fit ends on that bound."
+        yield Notice(
+            Code.ON_BOUND,
+            f"The quotes do not pin down {listing(bound)}: the fit ends on that bound.",
+            bounds=bound,
+        )
     domains = form.domains.values()
     speeds = [v for v, domain in zip(values, domains, strict=True) if domain == form.reversion]
     if min(speeds, default=0) < -0.005:
-        yield (
+        yield Notice(
+            Code.NO_LONG_RUN_MEAN,
             "Mean reversion is negative, as is usual at low rates, so volatility grows without "
-            f"limit. Price nothing past the quotes' {(quotes.expiry + quotes.tenor).max():g} years."
+            f"limit. Price nothing past the quotes' {(quotes.expiry + quotes.tenor).max():g} "
+            "years.",
+            kappa=min(speeds),
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves import curve_from_record
 from termstruct.errors import counted
 from termstruct.estimation.calibration import identification
@@ -20,6 +21,7 @@ from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.problem import EstimationProblem, FittedModel, ProblemRecord
 from termstruct.models import Simulation, as_term_structure, simulate
+from termstruct.notices import Notice, Use
 from termstruct.tenors import tenor_label
 
 
@@ -31,9 +33,9 @@ def _least_squares(problem: "Calibration") -> Fit:
         one = search(ConstantVolatility(quotes), problem.objective)
         if not identification.second_factor_helps(one, best):
             errors = (np.sqrt(each.cost / len(quotes)) for each in (one, best))
-            warnings.insert(0, _ONE_FACTOR.format(*errors))
+            warnings.insert(0, _one_factor(*errors))
     if problem.kappa_is_assumed:
-        warnings.insert(0, _NO_KAPPA.format(problem.kappa))
+        warnings.insert(0, _assumed(problem.kappa))
     model = form.exact(best.point)
     table = {
         "expiry": quotes.expiry,
@@ -52,14 +54,27 @@ def _least_squares(problem: "Calibration") -> Fit:
     )
 
 
-_ONE_FACTOR = (
-    "The quotes identify one factor only: Hull-White fits them to {:.2f} bp, against {:.2f}. The "
-    "second factor and rho mean little, so prefer hull-white."
-)
-_NO_KAPPA = (
-    "The quotes do not identify kappa, as each expiry has one swaption. It is held at {:.4f}, the "
-    "value under a constant volatility. Bermudan prices depend on it: give your own with --kappa."
-)
+def _one_factor(one: float, two: float) -> Notice:
+    return Notice(
+        Code.WEAKLY_IDENTIFIED,
+        f"The quotes identify one factor only: Hull-White fits them to {one:.2f} bp, against "
+        f"{two:.2f}. The second factor and rho mean little, so prefer hull-white.",
+        one_factor_bp=one,
+        two_factors_bp=two,
+    )
+
+
+def _assumed(kappa: float | None) -> Notice:
+    return Notice(
+        Code.WEAKLY_IDENTIFIED,
+        "The quotes do not identify kappa, as each expiry has one swaption. It is held at "
+        f"{kappa:.4f}, the value under a constant volatility. Bermudan prices depend on it: give "
+        "your own with ",
+        Use("kappa"),
+        ".",
+        parameters=["kappa"],
+        kappa=kappa,
+    )
 
 
 @dataclass(frozen=True, eq=False)

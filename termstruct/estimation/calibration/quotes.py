@@ -12,6 +12,7 @@ from termstruct.curves import Curve
 from termstruct.errors import InputError, listing
 from termstruct.instruments.swaption import HIGHEST_NORMAL_VOLATILITY
 from termstruct.models.exponentials import affine_b
+from termstruct.notices import Use
 from termstruct.pricing.gaussian_option import expected_positive_part
 from termstruct.tenors import tenor_label
 
@@ -86,28 +87,30 @@ class SwaptionQuotes:
                 ~black & (given > HIGHEST_NORMAL_VOLATILITY),
                 (
                     "are above 500 bp. Normal ones are decimals (80 bp is 0.008); for Black "
-                    "ones give kind='black', or load them with --kind black"
+                    "ones give ",
+                    Use(kind="black"),
                 ),
             ),
             (
                 ~black & (given < _LOWEST_NORMAL),
-                "are below 1 bp. They are decimals: 80 bp is 0.008",
+                ("are below 1 bp. They are decimals: 80 bp is 0.008",),
             ),
             (
                 black & ((given < _BLACK[0]) | (given > _BLACK[1])),
                 (
                     "are outside 2% to 500%. Black ones are decimals (20% is 0.2); for normal "
-                    "ones give kind='normal', or load them with --kind normal"
+                    "ones give ",
+                    Use(kind="normal"),
                 ),
             ),
             (
                 black & (self.forward <= 0),
-                ("are Black's, but their forward rates are not positive. Use normal volatilities"),
+                ("are Black's, but their forward rates are not positive. Use normal volatilities",),
             ),
         ):
             if wrong.any():
                 named = listing(np.array(self.labels)[wrong])
-                raise InputError(f"The volatilities of {named} {cause}.")
+                raise InputError(f"The volatilities of {named} ", *cause, ".")
         price = self.forward * erf(given * np.sqrt(self.expiry / 8))
         return np.where(black, price * np.sqrt(2 * np.pi / self.expiry), given)
 

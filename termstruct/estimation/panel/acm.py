@@ -12,16 +12,23 @@ import numpy as np
 from scipy.linalg import eigh
 
 from termstruct.arrays import FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError, listing
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
-from termstruct.estimation.panel.acm_data import LEAST_MONTHS, data_warnings, one_month_yield
+from termstruct.estimation.panel.acm_data import (
+    LEAST_MONTHS,
+    LOAD_DECADES,
+    data_warnings,
+    one_month_yield,
+)
 from termstruct.estimation.panel.forecasting import ForecastingProblem
 from termstruct.estimation.panel.panel_problem import stored_panel, volatility_of
 from termstruct.estimation.panel.yield_panel import YieldPanel, fit_by_tenor
 from termstruct.estimation.problem import ProblemRecord
 from termstruct.estimation.sample import Sample
 from termstruct.models.gaussian.acm import ACM, MONTH, N_FACTORS, PARAMETERS, YEARS
+from termstruct.notices import Notice
 from termstruct.tenors import tenor_label
 
 _HELD = np.array([6, *range(12, 121, 12)]) - 1  # the bonds whose returns are used, as columns
@@ -37,8 +44,13 @@ def _fit(problem: "ACMPanel") -> Fit:
     found = data_warnings(problem.panel, problem.policy_rate)
     if (worst := tenors["rmse_bp"].iloc[2:]).max() > _POOR_FIT_BP:
         found.append(
-            f"The fitted yields miss by {worst.max():.3g} bp at {worst.idxmax()}, where a few are "
-            "usual, and the premia are no better. Short or noisy histories do that."
+            Notice(
+                Code.MODEL_REJECTED,
+                f"The fitted yields miss by {worst.max():.3g} bp at {worst.idxmax()}, where a few "
+                "are usual, and the premia are no better. Short or noisy histories do that.",
+                rmse_bp=worst.max(),
+                tenor=worst.idxmax(),
+            )
         )
     return Fit(vector, covariance, warnings=tuple(found), tables={"tenors": tenors})
 
@@ -104,8 +116,7 @@ class ACMPanel(ForecastingProblem):
         now = np.flatnonzero(np.diff(self.panel.rows) == 1)
         if len(now) < LEAST_MONTHS - 1:
             raise InputError(
-                f"acm needs {LEAST_MONTHS} months in a row, and has {len(now) + 1}. Decades are "
-                "usual: load a publisher's curves with 'fetch' or 'ingest curves'."
+                f"acm needs {LEAST_MONTHS} months in a row, and has {len(now) + 1}. ", *LOAD_DECADES
             )
         constant = np.column_stack([np.ones(len(x)), x])
         lagged = constant[now]

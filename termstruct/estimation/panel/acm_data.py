@@ -6,16 +6,28 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, listing
 from termstruct.estimation.panel.yield_panel import YieldPanel, as_panel, check_frame
 from termstruct.estimation.sample import Sample, as_sample
 from termstruct.models.gaussian.acm import MONTH, YEARS
+from termstruct.notices import Command, Notice, Use
 from termstruct.tenors import tenor_label
 
 LEAST_MONTHS = 36
-FED_SHORT_END = (
+LOAD_DECADES = (
+    "Decades are usual: load a publisher's curves with ",
+    Command("fetch"),
+    " or ",
+    Command("ingest curves"),
+    ".",
+)
+_FED_SHORT_END = Notice(
+    Code.FED_SHORT_END,
     "Before 1982 the Fed's curve has no reliable one-month yield. If these are its yields, that "
-    "moves the ten-year premium by about 13 bp: give the federal funds rate with --policy-rate."
+    "moves the ten-year premium by about 13 bp: give the federal funds rate with ",
+    Use("policy_rate"),
+    ".",
 )
 _RELIABLE_FROM = np.datetime64("1982-01-01")  # the Fed's curve has a usable one-month yield
 _FULL_MONTH = 25  # days
@@ -30,10 +42,7 @@ def month_ends(yields: pd.DataFrame) -> pd.DataFrame:
     months = dates.astype("datetime64[M]")
     rows = np.flatnonzero(np.append(months[1:] > months[:-1], True))
     if len(rows) < LEAST_MONTHS:
-        raise InputError(
-            f"acm needs {LEAST_MONTHS} months, and has {len(rows)}. Decades are usual: load a "
-            "publisher's curves with 'fetch' or 'ingest curves'."
-        )
+        raise InputError(f"acm needs {LEAST_MONTHS} months, and has {len(rows)}. ", *LOAD_DECADES)
     unfinished = (dates[rows[-1]] - dates[rows[-2]]).astype(int) < _FULL_MONTH
     return yields.iloc[rows[: len(rows) - unfinished]]
 
@@ -100,9 +109,14 @@ def one_month_yield(panel: YieldPanel, policy_rate: FloatArray | None) -> FloatA
 def data_warnings(panel: YieldPanel, policy_rate: FloatArray | None) -> list[str]:
     """A policy rate that is wanted and absent, or given and idle."""
     if policy_rate is None and _early(panel).any():
-        return [FED_SHORT_END]
+        return [_FED_SHORT_END]
     if policy_rate is not None and not _early(panel).any():
-        return ["The policy rate replaces one-month yields before 1982 only, so it is not used."]
+        return [
+            Notice(
+                Code.CAUTION,
+                "The policy rate replaces one-month yields before 1982 only, so it is not used.",
+            )
+        ]
     return []
 
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.panel.afns_likelihood import Likelihood, afns_system, root_from_moves
@@ -22,6 +23,7 @@ from termstruct.estimation.problem import ProblemRecord
 from termstruct.estimation.resampling import Scheme, through_filter
 from termstruct.models.gaussian.afns import AFNS, PARAMETERS
 from termstruct.models.gaussian.nelson_siegel import LOWER, SHORT_RATE, symmetric
+from termstruct.notices import Notice, Use
 
 _LEAST_WEEKS = 50
 _DISTORTED = 1.25  # the ratio of the two sigmas' ten-year volatilities
@@ -164,10 +166,17 @@ class AFNSPanel(FilteredProblem):
             return super().warnings(fit)
         return [
             *super().warnings(fit),
-            f"The likelihood distorts sigma to fit the curve's average shape: it gives the "
-            f"{table.index[at]} rate a volatility of {1e4 * own[at]:.0f} bp, against "
-            f"{1e4 * table['realised'].iloc[at]:.0f} realised. Prices do not use it. For paths and "
-            "value at risk, estimate with --volatility realised.",
+            Notice(
+                Code.VOLATILITY_MISSED,
+                "The likelihood distorts sigma to fit the curve's average shape: it gives the "
+                f"{table.index[at]} rate a volatility of {1e4 * own[at]:.0f} bp, against "
+                f"{1e4 * table['realised'].iloc[at]:.0f} realised. Prices do not use it. For paths "
+                "and value at risk, estimate with ",
+                Use(volatility="realised"),
+                ".",
+                model=own[at],
+                realised=table["realised"].iloc[at],
+            ),
         ]
 
     def json_fields(self, fit: Fit) -> dict[str, object]:

@@ -4,6 +4,7 @@ import warnings
 
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves.units import check_bare_tenors
 from termstruct.errors import ConvergenceWarning, UnsupportedError, choose, listing
 from termstruct.estimation.panel import problems
@@ -15,6 +16,7 @@ from termstruct.estimation.panel.yield_panel import as_panel, check_frame
 from termstruct.estimation.result import Estimate
 from termstruct.models import MODELS, Model, Parameter, TermStructureModel
 from termstruct.names import AFNS_VOLATILITIES, PANEL_MODELS
+from termstruct.notices import Notice
 
 _TAKEN_BY = {
     "half_life": (*MOVES_MODELS, *AFNS_MODELS),
@@ -95,7 +97,11 @@ def estimate_panel(
     problem = pose(yields, name, dt, shift, half_life, volatility, policy_rate)
     result = Estimate(problem, problem.solve())
     if not result.converged:
-        warnings.warn(f"{name} on the panel did not converge.", ConvergenceWarning, stacklevel=2)
+        warnings.warn(
+            Notice(Code.NOT_CONVERGED, f"{name} on the panel did not converge.", model=name),
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     return result
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import listing
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.panel.forecasting import ForecastingProblem
@@ -15,6 +16,7 @@ from termstruct.estimation.panel.stationary_fit import LEAST_NOISE, FactorSystem
 from termstruct.estimation.panel.yield_panel import fit_by_tenor
 from termstruct.estimation.sample import Sample
 from termstruct.models.gaussian.nelson_siegel import FACTORS
+from termstruct.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,23 @@ class FilteredProblem(ForecastingProblem):
             )
             covariance = np.where(held | held[:, None], np.nan, covariance)
             found.append(
-                f"The noise at {listing(exact)} is on its bound of 0.01 bp, so the factors fit "
-                "those tenors exactly. That is usual for yields read off smooth curves; the "
-                "likelihood then has other local maxima, and the standard errors are too small."
+                Notice(
+                    Code.ON_BOUND,
+                    f"The noise at {listing(exact)} is on its bound of 0.01 bp, so the factors fit "
+                    "those tenors exactly. That is usual for yields read off smooth curves; the "
+                    "likelihood then has other local maxima, and the standard errors are too "
+                    "small.",
+                    tenors=exact,
+                )
             )
         if system.persistence ** (panel.sample.span / panel.sample.dt) > np.exp(-1):
             found.append(
-                "The slowest factor does not revert within the sample, so the means and long "
-                "forecasts are poorly determined. Use a longer window."
+                Notice(
+                    Code.NO_LONG_RUN_MEAN,
+                    "The slowest factor does not revert within the sample, so the means and long "
+                    "forecasts are poorly determined. Use a longer window.",
+                    persistence=float(system.persistence),
+                )
             )
         loglik = smoothed.filtered.loglik
         return replace(

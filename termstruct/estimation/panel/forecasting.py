@@ -85,7 +85,7 @@ class ForecastingProblem(PanelProblem):
             ]
         except (FitError, InputError) as error:
             raise FitError(
-                f"Forecasts cannot be tested: on half the dates, {_lower(error)}"
+                "Forecasts cannot be tested, as half the dates give no fit. ", error
             ) from None
         then, later = shown.values[origins], shown.values[targets[origins]]
         known = ~np.isnan(later - then)
@@ -107,7 +107,3 @@ class ForecastingProblem(PanelProblem):
 def _check_steps(steps: object) -> None:
     if not isinstance(steps, Integral) or not 1 <= int(steps) <= 100_000:
         raise InputError(f"steps must be a whole number from 1 to 100,000; got {steps!r}.")
-
-
-def _lower(error: Exception) -> str:
-    return str(error)[:1].lower() + str(error)[1:]

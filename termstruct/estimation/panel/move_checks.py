@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray, IntArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, listing
 from termstruct.estimation.panel.covariance_fit import tenor_weights
 from termstruct.estimation.panel.realised import Moves, moves_of
 from termstruct.estimation.panel.yield_panel import YieldPanel
+from termstruct.notices import Command, Notice, Use
 
 _LEAST_MOVES = 7.5  # two months of daily curves, or nine monthly ones
 _SHORT_CURVE = 5.0  # years
@@ -23,7 +25,11 @@ def checked_covariance(panel: YieldPanel, moves: Moves) -> FloatArray:
         raise InputError(
             f"The history is too short: it is worth {moves.effective_size:.0f} separate moves, and "
             f"a volatility needs 8 (two months of daily curves). Use more dates{weighted}. A "
-            "publisher's curves serve too: see 'fetch' and 'ingest curves'."
+            "publisher's curves serve too: see ",
+            Command("fetch"),
+            " and ",
+            Command("ingest curves"),
+            ".",
         )
     covariance = moves.covariance()
     known = np.isfinite([covariance, *(part.covariance() for part in moves.jackknife())])
@@ -39,13 +45,21 @@ def move_warnings(panel: YieldPanel, moves: Moves) -> list[str]:
     found = _new_regime(panel, moves)
     if len(rows := spikes(panel.values, panel.years, panel.sample.times)):
         found.append(
-            f"The curve jumps and comes straight back on {listing(panel.sample.labels(rows))}, "
-            "which inflates the volatility. If those curves are wrong, leave them out."
+            Notice(
+                Code.SUSPECT_DATA,
+                f"The curve jumps and comes straight back on {listing(panel.sample.labels(rows))}, "
+                "which inflates the volatility. If those curves are wrong, leave them out.",
+                days=list(panel.sample.labels(rows)),
+            )
         )
     if panel.years[-1] < _SHORT_CURVE:
         found.append(
-            f"The longest tenor is {panel.labels[-1]}, so the volatility of long rates is a guess. "
-            "Add longer tenors before pricing options on long bonds."
+            Notice(
+                Code.EXTRAPOLATED,
+                f"The longest tenor is {panel.labels[-1]}, so the volatility of long rates is a "
+                "guess. Add longer tenors before pricing options on long bonds.",
+                longest=panel.years[-1],
+            )
         )
     return found
 
@@ -79,7 +93,14 @@ def _new_regime(panel: YieldPanel, moves: Moves) -> list[str]:
     if not max(now, usual) > _NEW_REGIME * min(now, usual):
         return []
     return [
-        f"The {panel.labels[at]} rate's volatility was {now:.0f} bp in the last year, against "
-        f"{usual:.0f} over the history. For short-dated options, weight recent moves more, as with "
-        "--half-life 6M."
+        Notice(
+            Code.VOLATILITY_SHIFTED,
+            f"The {panel.labels[at]} rate's volatility was {now:.0f} bp in the last year, against "
+            f"{usual:.0f} over the history. For short-dated options, weight recent moves more, as "
+            "with ",
+            Use(half_life="6M"),
+            ".",
+            last_year_bp=now,
+            usual_bp=usual,
+        )
     ]

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import UnsupportedError, listing
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.panel.realised import Moves, jackknife_covariance, moves_of
@@ -20,6 +21,7 @@ from termstruct.estimation.panel.yield_panel import YieldPanel
 from termstruct.estimation.problem import EstimationProblem, ProblemRecord
 from termstruct.estimation.series.garch import volatility_quantiles
 from termstruct.estimation.series.shocks import shape_of
+from termstruct.notices import Command, Notice
 
 _PRICED = (2.0, 30.0)  # years: the tenors whose volatility matters to bond options
 _FAR = 1 / 3
@@ -72,10 +74,16 @@ class PanelProblem(EstimationProblem):
         if "tenors" in fit.tables and fit.tables["tenors"]["autocorrelation"].max() < _WHITE:
             return []  # measurement noise adds to realised volatility, and rightly not to prices
         return [
-            f"The model's volatility is far from the realised one at {listing(labels[gaps > _FAR])}"
-            f": at {labels[worst]} it is {1e4 * model[worst]:.0f} bp a year against "
-            f"{1e4 * realised[worst]:.0f}. Options on those rates will be mispriced. "
-            f"Try {self.closer_model}."
+            Notice(
+                Code.VOLATILITY_MISSED,
+                "The model's volatility is far from the realised one at "
+                f"{listing(labels[gaps > _FAR])}: at {labels[worst]} it is "
+                f"{1e4 * model[worst]:.0f} bp a year against {1e4 * realised[worst]:.0f}. Options "
+                f"on those rates will be mispriced. Try {self.closer_model}.",
+                tenor=str(labels[worst]),
+                model=model[worst],
+                realised=realised[worst],
+            )
         ]
 
     @property
@@ -124,9 +132,17 @@ class PanelProblem(EstimationProblem):
             return []
         cure = "a longer half-life or history" if self.settings().get("half_life") else "more dates"
         return [
-            f"The history is short: it is worth {size:.0f} separate moves, so the volatility is "
-            f"uncertain by about {1.96 / math.sqrt(2 * size):.0%} either way, and may not last. "
-            f"Use {cure}, such as a publisher's curves ('fetch', 'ingest curves')."
+            Notice(
+                Code.SHORT_SAMPLE,
+                f"The history is short: it is worth {size:.0f} separate moves, so the volatility "
+                f"is uncertain by about {1.96 / math.sqrt(2 * size):.0%} either way, and may not "
+                f"last. Use {cure}, such as a publisher's curves (",
+                Command("fetch"),
+                ", ",
+                Command("ingest curves"),
+                ").",
+                moves=float(size),
+            )
         ]
 
     def expectations(
@@ -156,7 +172,10 @@ class PanelProblem(EstimationProblem):
         return {"yields": self.panel.values, "years": self.panel.years, "dates": self.panel.sample}
 
     def warnings(self, fit: Fit) -> list[str]:
-        failed = "The fit did not converge: do not rely on it. Try fewer tenors or more dates."
+        failed = Notice(
+            Code.NOT_CONVERGED,
+            "The fit did not converge: do not rely on it. Try fewer tenors or more dates.",
+        )
         return [*([] if fit.converged else [failed]), *self.panel.sample.warnings, *fit.warnings]
 
     def json_fields(self, fit: Fit) -> dict[str, object]:
@@ -169,7 +188,9 @@ class PanelProblem(EstimationProblem):
 def no_term_premium(model: str) -> UnsupportedError:
     """The error for a model that does not split yields into expectations and a premium."""
     return UnsupportedError(
-        f"{model} gives no term premium. Estimate acm, afns or afns-correlated with 'panel'."
+        f"{model} gives no term premium. Estimate acm, afns or afns-correlated with ",
+        Command("panel"),
+        ".",
     )
 
 

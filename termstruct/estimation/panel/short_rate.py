@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError
 from termstruct.estimation.diagnostics import Diagnostics
 from termstruct.estimation.estimator import Estimator
@@ -27,6 +28,7 @@ from termstruct.estimation.tools import hac
 from termstruct.estimation.tools.optimise import Optimum, jacobian
 from termstruct.models import Model, Simulation, model_class
 from termstruct.models.short_rate.affine import Affine
+from termstruct.notices import Notice
 
 _START_KAPPAS = (0.03, 0.2, 1.0)
 _PERSISTENT_ERRORS = 0.5
@@ -103,11 +105,16 @@ def _fit(posed: "ShortRatePanel") -> Fit:
     notes = [*bound_warnings(problem, replace(found, active=found.active[:3])), *cautions]
     if (persistence := tenors["autocorrelation"].median()) > _PERSISTENT_ERRORS:
         notes.append(
-            f"One factor leaves yield errors of {1e4 * found.vector[-1]:.3g} bp that persist "
-            f"(autocorrelation {persistence:.2f}), where the model has independent ones. The "
-            "standard errors allow for that roughly, and a bootstrap does not; sigma may reflect "
-            "the curve's shape more than its moves. Compare with a fit to one series, or "
-            "dynamic-nelson-siegel."
+            Notice(
+                Code.MODEL_REJECTED,
+                f"One factor leaves yield errors of {1e4 * found.vector[-1]:.3g} bp that persist "
+                f"(autocorrelation {persistence:.2f}), where the model has independent ones. The "
+                "standard errors allow for that roughly, and a bootstrap does not; sigma may "
+                "reflect the curve's shape more than its moves. Compare with a fit to one series, "
+                "or dynamic-nelson-siegel.",
+                noise=found.vector[-1],
+                autocorrelation=persistence,
+            )
         )
     return Fit(
         found.vector,

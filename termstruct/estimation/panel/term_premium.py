@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import InputError, listing
 from termstruct.estimation.panel.panel_problem import PanelProblem, no_term_premium
 from termstruct.estimation.panel.yield_panel import check_decimals, check_frame
 from termstruct.estimation.result import Estimate
 from termstruct.names import PREMIUM_TENORS
+from termstruct.notices import Notice, framed
 from termstruct.tenors import tenor_label, tenor_years
 
 _LONG_SAMPLE = 45.0  # years
@@ -121,16 +123,26 @@ def term_premium(
         pd.DataFrame(part, index=dates, columns=labels)
         for part in problem.expectations(estimate.fit, values, years)
     )
-    found = [f"In the estimate: {message}" for message in estimate.warnings]
+    found = [framed("In the estimate: ", message) for message in estimate.warnings]
     if (span := problem.panel.sample.span) < _LONG_SAMPLE:
         found.append(
-            f"The estimate rests on {span:.3g} years. Expected rates return to that sample's mean, "
-            "and a longer one can move the ten-year premium by 50 to 100 bp or more. Its changes "
-            "are better determined than its level."
+            Notice(
+                Code.SHORT_SAMPLE,
+                f"The estimate rests on {span:.3g} years. Expected rates return to that sample's "
+                "mean, and a longer one can move the ten-year premium by 50 to 100 bp or more. Its "
+                "changes are better determined than its level.",
+                years=span,
+            )
         )
     if (beyond := years > problem.panel.years[-1] + 1e-9).any():
         names = listing(map(tenor_label, years[beyond]))
-        found.append(f"The model was not fitted as far as {names}, so it is extrapolated there.")
+        found.append(
+            Notice(
+                Code.EXTRAPOLATED,
+                f"The model was not fitted as far as {names}, so it is extrapolated there.",
+                years=years[beyond].tolist(),
+            )
+        )
     return TermPremium(estimate.model_name, fitted, expected, tuple(found))
 
 

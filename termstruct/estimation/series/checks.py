@@ -13,6 +13,7 @@ from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import check_formulas
 from termstruct.models import Model, Parameter, model_class
 from termstruct.names import CALIBRATED_MODELS, MODELS, PANEL_MODELS
+from termstruct.notices import Command, Part, Use
 
 _PER_PARAMETER = 3
 
@@ -35,29 +36,23 @@ def series_model(model: str | type[Model]) -> type[Model]:
 def refuse_other_data(name: str) -> None:
     """If a model of this name is fitted to other data than one series, say which command does."""
     name = name.strip().casefold()
+    price = Command("price", "FILE", estimate="ID", measure="history")
     if name == "cir++":
+        words = "cir++ is cir fitted to a day's curve. Estimate ", Use(model="cir")
         raise UnsupportedError(
-            "cir++ is cir fitted to a day's curve. Estimate --model cir, then give that estimate "
-            "to 'termstruct price --estimate ID --measure history' (fit_to_history in Python)."
+            *words, ", then give that estimate to ", price, " or to ts.fit_to_history."
         )
-    ways = []
+    ways: list[Part] = []
     if name in PANEL_MODELS and name not in MODELS:
-        ways.append(
-            f"To estimate it from a history of curves, run 'termstruct panel --model {name}' "
-            "(estimate_panel in Python)."
-        )
+        ways += [" To estimate it from a history of curves, run ", Command("panel", model=name)]
+        ways += [" (on a DataFrame, ts.estimate_panel)."]
     if name in CALIBRATED_MODELS:
-        ways.append(
-            f"To fit it to swaption quotes, run 'termstruct calibrate --model {name}' "
-            "(calibrate in Python)."
-        )
+        ways += [" To fit it to swaption quotes, run ", Command("calibrate", model=name)]
+        ways += [" (on a DataFrame, ts.calibrate)."]
     if name == "hull-white":
-        ways.append(
-            "A vasicek estimate becomes Hull-White too, under 'termstruct price --estimate ID "
-            "--measure history'."
-        )
+        ways += [" A vasicek estimate becomes Hull-White too, under ", price, "."]
     if ways:
-        raise UnsupportedError(" ".join([f"{name} is not estimated from one series.", *ways]))
+        raise UnsupportedError(f"{name} is not estimated from one series.", *ways, model=name)
 
 
 @cache  # reading a signature takes a tenth of a quick fit
@@ -142,6 +137,8 @@ def check_problem(problem: Problem) -> None:
         floor = f"above {-problem.shift:g}, given the shift" if problem.shift else "above zero"
         raise InputError(
             f"{name} needs rates {floor}, but the series is not at {where} (lowest {lowest:.6g}). "
-            f"Give a shift, such as --shift {enough:g} (shift={enough:g} in Python), or use "
-            "vasicek, which allows any rate."
+            "Give a shift, such as ",
+            Use(shift=enough),
+            ", or use vasicek, which allows any rate.",
+            lowest=float(lowest),
         )

@@ -9,6 +9,7 @@ from typing import TypeVar
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import FitError, InputError, TermstructError, counted, suggestion
 from termstruct.estimation.estimator import Estimator
@@ -20,6 +21,7 @@ from termstruct.estimation.series.methods import MOMENT_METHODS, Method, estimat
 from termstruct.estimation.series.nested import likelihood_ratios
 from termstruct.models import Model, model_class
 from termstruct.names import CKLS_MODELS
+from termstruct.notices import Notice, Use, framed, joined
 from termstruct.parallel import Progress, parallel_map
 
 Item = TypeVar("Item", type[Model], Estimator)
@@ -143,18 +145,24 @@ class Comparison(Result):
         """Failures, then each distinct warning once, with the fits that it concerns."""
         found: dict[str, list[Pair]] = {}
         for pair, reason in self.failures.items():
-            found.setdefault(reason, []).append(pair)
+            found.setdefault(Notice(Code.FITS_FAILED, reason), []).append(pair)
         for pair, fit in self.estimates.items():
             for message in fit.warnings:
                 found.setdefault(message, []).append(pair)
-        listed = (f"[{self._describe(pairs)}] {message}" for message, pairs in found.items())
+        listed = (
+            framed(f"[{self._describe(pairs)}] ", message) for message, pairs in found.items()
+        )
         return (*self._shift_warning(), *listed)
 
     def _shift_warning(self) -> list[str]:
-        message = (
+        message = Notice(
+            Code.SHIFTED,
             f"The rate falls to {self.sample.values.min():.3%}, which some of the models rule out, "
             f"so every model is fitted to the rate plus {self.shift:g}. gamma and the ranking "
-            "depend on the shift: try another with --shift."
+            "depend on the shift: try another with ",
+            Use("shift"),
+            ".",
+            shift=self.shift,
         )
         return [message] if self.automatic_shift else []
 
@@ -266,7 +274,7 @@ def compare(
             progress(done + 1, len(tasks))
     if not estimates:
         reasons = list(dict.fromkeys(failures.values()))
-        raise FitError("\n".join(["No pair could be fitted.", *reasons[:5]]))
+        raise FitError(joined("\n", ["No pair could be fitted.", *reasons[:5]]))
     return Comparison(sample, pairs, estimates, failures, shift, chosen_shift and shift > 0)
 
 
@@ -310,4 +318,4 @@ def _attempt(
     try:
         return fit_sample(sample, model, method=method, fixed=held, shift=shift, options=taken)
     except TermstructError as error:
-        return str(error)
+        return error.notice

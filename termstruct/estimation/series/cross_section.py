@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves import Curve
 from termstruct.display import Result
 from termstruct.errors import InputError, UnsupportedError
 from termstruct.estimation.result import Estimate
 from termstruct.estimation.series.series_problem import transitions_of
+from termstruct.notices import Notice
 
 _DECAYS = {"z1": 0, "z3": 1, "z4": 2, "z5": 0}  # each falls at this multiple of z5
 _DISAGREE = 2.0  # the factor between two values of a parameter that the model says are equal
@@ -88,9 +90,11 @@ class CrossSection(Result):
                 found.append(
                     f"{name} is {value:.3g} from the series, {median:.3g} from the curves{factor}"
                 )
-        message = (
+        message = Notice(
+            Code.MODEL_REJECTED,
             f"The series and the curves disagree: {'; '.join(found)}. No risk premium explains "
-            "that, so the model does not describe both. Use Hull-White to price."
+            "that, so the model does not describe both. Use Hull-White to price.",
+            disagreements=len(found),
         )
         return (message,) if found else ()
 

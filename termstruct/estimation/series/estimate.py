@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
+from termstruct.codes import Code
 from termstruct.errors import ConvergenceWarning, DataWarning
 from termstruct.estimation.estimator import RUN_OPTIONS
 from termstruct.estimation.result import Estimate
@@ -14,6 +15,7 @@ from termstruct.estimation.series.health import data_warnings
 from termstruct.estimation.series.methods import Method
 from termstruct.estimation.series.series_problem import SeriesProblem
 from termstruct.models import Model, Parameter
+from termstruct.notices import Notice
 
 
 def estimate(
@@ -88,7 +90,12 @@ def estimate(
     for message in data_warnings(sample):
         warnings.warn(message, DataWarning, stacklevel=2)
     if not result.converged:
-        message = f"{result.model_name} by {result.method} did not converge."
+        message = Notice(
+            Code.NOT_CONVERGED,
+            f"{result.model_name} by {result.method} did not converge.",
+            model=result.model_name,
+            method=result.method,
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result
 

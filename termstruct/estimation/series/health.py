@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from termstruct.codes import Code
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.sample import Sample
@@ -13,6 +14,7 @@ from termstruct.estimation.series.kappa_bias import bias_warning
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.shocks import shape_of, shocks_of, step_moments
 from termstruct.estimation.tools.optimise import jacobian
+from termstruct.notices import Notice
 
 _REJECTED, _REJECTED_BY_ANY = 0.05, 0.01  # p-values: of a method's first test, and of the rest
 _FAR = 1.25  # the model's volatility over the data's, or the reverse
@@ -27,13 +29,21 @@ def data_warnings(sample: Sample) -> list[str]:
     size = np.abs(sample.values)
     if np.median(size) > _LARGE_RATE or size.max() > 1:
         found.append(
-            f"The rates reach {size.max():.4g}, so they look like percent. They are read as "
-            "decimals (0.05 is 5%): divide by 100, or alpha and sigma are not fit for pricing."
+            Notice(
+                Code.LIKELY_PERCENT,
+                f"The rates reach {size.max():.4g}, so they look like percent. They are read as "
+                "decimals (0.05 is 5%): divide by 100, or alpha and sigma are not fit for pricing.",
+                rate=size.max(),
+            )
         )
     if (still := float(np.mean(np.diff(sample.values) == 0))) > 0.5:
         found.append(
-            f"The rate is unchanged in {still:.0%} of the steps, which no diffusion describes. "
-            "Try weekly or monthly observations."
+            Notice(
+                Code.IRREGULAR_SERIES,
+                f"The rate is unchanged in {still:.0%} of the steps, which no diffusion describes. "
+                "Try weekly or monthly observations.",
+                unchanged=still,
+            )
         )
     return found
 
@@ -46,7 +56,12 @@ def estimate_warnings(
     if not fit.converged:
         advice = " Try a smaller model, a longer window, or hold a parameter fixed."
         advice = "" if fit.warnings else advice  # the method has its own
-        found.append(f"The fit did not converge, so do not rely on these values.{advice}")
+        found.append(
+            Notice(
+                Code.NOT_CONVERGED,
+                f"The fit did not converge, so do not rely on these values.{advice}",
+            )
+        )
     found += [*data_warnings(problem.sample.shifted(-problem.shift)), *fit.warnings]
     observed = estimator.data == "series" and fit.converged
     checked = (
@@ -95,7 +110,9 @@ def _percent_settings(problem: Problem, fit: Fit) -> str | None:
         for name, value in given.items()
         if abs(value) > limit
     ]
-    return " ".join([*found, "Divide by 100 if you meant percent."]) if found else None
+    if not found:
+        return None
+    return Notice(Code.LIKELY_PERCENT, " ".join([*found, "Divide by 100 if you meant percent."]))
 
 
 def _reversion(problem: Problem, fit: Fit, estimator: Estimator) -> str | None:
@@ -105,12 +122,17 @@ def _reversion(problem: Problem, fit: Fit, estimator: Estimator) -> str | None:
         low, high = problem.build(fit.vector).drift(ends, 0.0) + np.zeros(2)
         if problem.model.time_dependent or high <= max(low, 0.0):
             return None
-        return "No mean reversion: the drift points up most at the highest rates seen."
+        return Notice(
+            Code.NO_LONG_RUN_MEAN,
+            "No mean reversion: the drift points up most at the highest rates seen.",
+        )
     kappa = line[1]
     if kappa < 0 or (kappa == 0 and "kappa" in problem.names):
-        return (
+        return Notice(
+            Code.NO_LONG_RUN_MEAN,
             "No mean reversion: kappa is not positive, so there is no long-run mean or half-life, "
-            "and forecasts drift away without limit."
+            "and forecasts drift away without limit.",
+            kappa=float(kappa),
         )
     if estimator.data != "series":
         return None  # a panel's cross-section pins kappa down, whatever the span
@@ -120,10 +142,13 @@ def _reversion(problem: Problem, fit: Fit, estimator: Estimator) -> str | None:
 def _rejected(fit: Fit) -> str | None:
     for place, (name, test) in enumerate(fit.tests.items()):
         if test.p_value < (_REJECTED_BY_ANY if place else _REJECTED):
-            return (
+            return Notice(
+                Code.MODEL_REJECTED,
                 f"The {name} test rejects the model (p = {test.p_value:.2g}), so the estimates "
                 "depend on the method, and their standard errors do not measure the error. Try a "
-                "model with more free parameters, such as ckls."
+                "model with more free parameters, such as ckls.",
+                test=name,
+                p_value=test.p_value,
             )
     return None
 
@@ -138,10 +163,13 @@ def _volatility(problem: Problem, fit: Fit, noise: float) -> str | None:
     chance = 3 * np.sqrt(expected @ expected / 2) / expected.sum()  # three errors, under the model
     if not abs(np.log(implied / seen)) > max(math.log(_FAR), np.fmin(chance, math.log(1.5))):
         return None
-    return (
+    return Notice(
+        Code.VOLATILITY_MISSED,
         f"The fitted model's volatility over this sample is {1e4 * implied:,.1f} bp a year, but "
         f"the rate's changes show {1e4 * seen:,.1f}. Do not use it for options or risk. "
-        "Try vasicek or ckls by a likelihood method, or a larger shift."
+        "Try vasicek or ckls by a likelihood method, or a larger shift.",
+        model=implied,
+        realised=seen,
     )
 
 
@@ -151,9 +179,13 @@ def _remote_mean(problem: Problem, fit: Fit) -> str | None:
     theta, low, high = problem.long_run(fit.vector).get("theta", math.nan), rates.min(), rates.max()
     if "theta" in problem.fixed or not (theta < 2 * low - high or theta > 2 * high - low):
         return None
-    return (
+    return Notice(
+        Code.NO_LONG_RUN_MEAN,
         f"The long-run mean, {theta:.2%}, is far outside the rates seen ({low:.2%} to {high:.2%}). "
-        "It extends a trend, and is no forecast. Use a longer window, or hold theta."
+        "It extends a trend, and is no forecast. Use a longer window, or hold theta.",
+        theta=theta,
+        lowest=low,
+        highest=high,
     )
 
 
@@ -161,9 +193,11 @@ def _steep_volatility(problem: Problem, fit: Fit) -> str | None:
     params = problem.build(fit.vector).params
     if not ({"sigma", "gamma"} <= set(problem.names) and params["gamma"] > _STEEP):
         return None
-    return (
+    return Notice(
+        Code.VOLATILITY_MISSED,
         f"With gamma at {params['gamma']:.3g}, volatility grows too fast with the rate to hold "
-        "outside this sample, and sigma alone means nothing. Hold gamma, or use a longer window."
+        "outside this sample, and sigma alone means nothing. Hold gamma, or use a longer window.",
+        gamma=params["gamma"],
     )
 
 
@@ -174,19 +208,28 @@ def _coarse_step(problem: Problem, fit: Fit, limit: float) -> str | None:
     # Long steps carry more of the information about the drift, so each counts by its length.
     if line[1] * (steps @ steps) / steps.sum() < limit:
         return None
-    return (
+    return Notice(
+        Code.COARSE_APPROXIMATION,
         "The steps are long relative to the half-life, and this method assumes short ones, so "
-        "kappa and sigma are distorted. Use exact or mef-quadratic."
+        "kappa and sigma are distorted. Use exact or mef-quadratic.",
+        kappa=float(line[1]),
     )
 
 
 def _origin(problem: Problem, fit: Fit) -> str | None:
     model = problem.build(fit.vector)
     if model.positive and model.params.get("alpha", 0.0) < 0:
-        return "alpha is negative, so the drift pushes the rate through zero, out of its domain."
+        return Notice(
+            Code.REACHES_ZERO,
+            "alpha is negative, so the drift pushes the rate through zero, out of its domain.",
+            alpha=model.params["alpha"],
+        )
     if model.feller is None or model.feller:
         return None
-    return f"The Feller condition 2 alpha >= sigma² fails, so the rate can {model.feller_failure}."
+    return Notice(
+        Code.REACHES_ZERO,
+        f"The Feller condition 2 alpha >= sigma² fails, so the rate can {model.feller_failure}.",
+    )
 
 
 def _optimistic_errors(problem: Problem, fit: Fit) -> str | None:
@@ -195,9 +238,10 @@ def _optimistic_errors(problem: Problem, fit: Fit) -> str | None:
         return None
     if fit.error_kind == "posterior":
         shape = shape_of(shocks_of(problem, fit.vector))
-        message = (
+        message = Notice(
+            Code.FAT_TAILS,
             f"The posterior takes the model's law as right, but {shape}, so the credible intervals "
-            "are too narrow, the volatility's most of all. Compare a likelihood method's errors."
+            "are too narrow, the volatility's most of all. Compare a likelihood method's errors.",
         )
         return None if shape.normal else message
     for kind in ("hac", "sandwich"):
@@ -205,10 +249,13 @@ def _optimistic_errors(problem: Problem, fit: Fit) -> str | None:
         with np.errstate(all="ignore"):
             ratios = np.nan_to_num(np.sqrt(np.diag(robust) / np.diag(fit.covariance)))
         if ratios.max() >= 1.5:
-            return (
+            return Notice(
+                Code.FAT_TAILS,
                 f"The {kind} standard errors are up to {ratios.max():.1f} times the first ones: "
                 f"the shocks have fat tails or clustered volatility. Trust the {kind} errors, and "
-                "expect tests to reject too readily."
+                "expect tests to reject too readily.",
+                kind=kind,
+                ratio=ratios.max(),
             )
     return None
 
@@ -223,8 +270,10 @@ def _collinear(problem: Problem, fit: Fit) -> str | None:
     used = sizes > 0
     if used.sum() < 2 or (condition := np.linalg.cond(terms[:, used] / sizes[used])) < _COLLINEAR:
         return None
-    return (
+    return Notice(
+        Code.WEAKLY_IDENTIFIED,
         f"The drift's terms are nearly collinear over these {problem.sample.span:.3g} years "
         f"(condition number {condition:,.0f}), so the parameters that are in the drift alone are "
-        "poorly determined. Use a longer window, or hold one fixed."
+        "poorly determined. Use a longer window, or hold one fixed.",
+        condition=float(condition),
     )

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, choose, listing
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
@@ -20,6 +21,7 @@ from termstruct.estimation.series.start import euler_estimate
 from termstruct.models import Model, lamperti
 from termstruct.models.short_rate.jets import Jet, Term
 from termstruct.names import HERMITE_VARIANTS
+from termstruct.notices import Notice
 
 _ABOVE_PEAK = 2.0  # how far a log density may exceed the peak of a Brownian step
 _NODES, _WEIGHTS = legendre.leggauss(6)
@@ -66,9 +68,11 @@ def fit(problem: Problem, *, variant: str = "series", covariance: str = "auto") 
     if not series or not replaced.any():
         return result
     where = listing(problem.sample.labels(np.flatnonzero(replaced) + 1))
-    warning = (
+    warning = Notice(
+        Code.COARSE_APPROXIMATION,
         f"The Hermite series breaks down on the large moves to "
-        f"{where}, so the closed-form expansion stands in there. Check those observations."
+        f"{where}, so the closed-form expansion stands in there. Check those observations.",
+        moves=int(replaced.sum()),
     )
     return replace(result, warnings=(warning, *result.warnings))
 

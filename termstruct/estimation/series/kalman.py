@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import InputError
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
@@ -24,6 +25,7 @@ from termstruct.estimation.series.shocks import shape_of
 from termstruct.estimation.series.start import euler_estimate, is_closed_form
 from termstruct.estimation.tools.optimise import jacobian
 from termstruct.estimation.tools.state_space import StateSpace
+from termstruct.notices import Notice
 
 
 def fit(problem: Problem, *, noise: bool | float = False, covariance: str = "auto") -> Fit:
@@ -121,8 +123,12 @@ def _fit_noisy(problem: Problem, noise: float | None, covariance: str) -> Fit:
         return result
     if noise is None and found.active[-1]:
         notes.append(
-            "No measurement noise was found: successive changes are not negatively correlated. "
-            "The fit is that of the series as it stands."
+            Notice(
+                Code.ON_BOUND,
+                "No measurement noise was found: successive changes are not negatively correlated. "
+                "The fit is that of the series as it stands.",
+                parameters=["noise"],
+            )
         )
     with np.errstate(all="ignore"):
         influence = influence_of(found, jacobian(logliks, found.vector, steps)) * stretch

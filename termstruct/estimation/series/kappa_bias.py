@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.estimation.bootstrap.result import Bootstrap
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.result import Estimate
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.shocks import step_moments
 from termstruct.models.exponentials import affine_b
+from termstruct.notices import Notice, without_code
 
 _OPENING = "kappa is biased upward"
 _MATERIAL = 0.1  # as a share of kappa
@@ -78,9 +80,12 @@ def bias_warning(problem: Problem, fit: Fit, kappa: float, *, posterior: bool) -
     if (bias := kappa_bias(problem, fit)) is None or bias <= _MATERIAL * kappa:
         return None
     cure = "A prior can offset it." if posterior else "A bootstrap measures and corrects it."
-    return (
+    return Notice(
+        Code.KAPPA_BIAS,
         f"{_OPENING} by about {bias:.2g} on these {problem.sample.span:.3g} years of data, so the "
-        f"true half-life is probably longer. {cure}"
+        f"true half-life is probably longer. {cure}",
+        bias=bias,
+        years=problem.sample.span,
     )
 
 
@@ -88,11 +93,15 @@ def own_warnings(estimate: Estimate, draws: Bootstrap | None) -> list[str]:
     """An estimate's warnings, with the bias of kappa as its bootstrap measured it, if it did."""
     if draws is None or not math.isfinite(bias := draws.bias.get("kappa", math.nan)):
         return list(estimate.warnings)
-    kept = [message for message in estimate.warnings if not message.startswith(_OPENING)]
+    kept = without_code(estimate.warnings, Code.KAPPA_BIAS)
     if len(kept) < len(estimate.warnings) and bias > _MATERIAL * draws.estimates["kappa"]:
         kept.append(
-            f"{_OPENING} by about {bias:.2g}, as the bootstrap measures it, so the true half-life "
-            "is probably longer. Use the bootstrap's interval."
+            Notice(
+                Code.KAPPA_BIAS,
+                f"{_OPENING} by about {bias:.2g}, as the bootstrap measures it, so the true "
+                "half-life is probably longer. Use the bootstrap's interval.",
+                bias=bias,
+            )
         )
     return kept
 

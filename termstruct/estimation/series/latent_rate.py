@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.estimation.sample import Sample
 from termstruct.estimation.tools.optimise import Optimum, jacobian, maximise
 from termstruct.estimation.tools.state_space import StateSpace
 from termstruct.models import Model
+from termstruct.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +84,12 @@ class LatentRate:
         if not (below and self.model.positive):
             return frame, ()
         return frame, (
-            f"The filtered rate is below the floor of {self.model.name} on {below:,} dates, where "
-            "its variance is taken at the floor. Give a larger shift, or use vasicek.",
+            Notice(
+                Code.REACHES_ZERO,
+                f"The filtered rate is below the floor of {self.model.name} on {below:,} dates, "
+                "where its variance is taken at the floor. Give a larger shift, or use vasicek.",
+                dates=below,
+            ),
         )
 
 

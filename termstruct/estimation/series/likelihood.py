@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, choose
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
@@ -17,6 +18,7 @@ from termstruct.estimation.series.start import euler_estimate, euler_log_density
 from termstruct.estimation.tools.optimise import Optimum, jacobian, maximise
 from termstruct.models import Model
 from termstruct.names import COVARIANCES
+from termstruct.notices import Notice
 
 LogDensity = Callable[[FloatArray], FloatArray]
 """From a vector of free parameters to the log density of each transition."""
@@ -79,7 +81,9 @@ def _require_memory(problem: Problem, euler: FloatArray) -> None:
         if kappa * problem.sample.steps.min() >= 1:
             raise FitError(
                 "Successive rates are not positively correlated, so kappa has no finite estimate. "
-                "Check that the series holds levels, not changes."
+                "Check that the series holds levels, not changes.",
+                reason="successive rates are not positively correlated, so kappa has no finite "
+                "estimate",
             )
 
 
@@ -134,7 +138,11 @@ def add_errors(
 
 def bound_warnings(problem: Problem, optimum: Optimum) -> tuple[str, ...]:
     return tuple(
-        f"{problem.names[i]} is on the bound of its domain, so it has no standard error and the "
-        "others' errors take it as known. A different model may suit these data."
+        Notice(
+            Code.ON_BOUND,
+            f"{problem.names[i]} is on the bound of its domain, so it has no standard error and "
+            "the others' errors take it as known. A different model may suit these data.",
+            parameters=[problem.names[i]],
+        )
         for i in np.flatnonzero(optimum.active)
     )

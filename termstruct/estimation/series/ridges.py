@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import InputError
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.series import svensson
@@ -14,6 +15,7 @@ from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.tools.optimise import jacobian
 from termstruct.models import AitSahaliaGeneral, Model, parameter
 from termstruct.models.short_rate.diffusion import Rate
+from termstruct.notices import Notice
 
 
 def fit_clear_of_ridges(problem: Problem, method: Callable[[Problem], Fit]) -> Fit:
@@ -31,9 +33,11 @@ def fit_clear_of_ridges(problem: Problem, method: Callable[[Problem], Fit]) -> F
         return fit
     if fit.vector[problem.names.index(decay)] * problem.sample.span > svensson.NO_DECAY:
         return fit
-    warning = (
+    warning = Notice(
+        Code.ON_BOUND,
         "The model's volatility can only fall with time, and this series' does not, so z5 runs to "
-        "zero and has no estimate. Hold z5 at the curves' value (1 / tau1), or hold nothing."
+        "zero and has no estimate. Hold z5 at the curves' value (1 / tau1), or hold nothing.",
+        parameters=[decay],
     )
     return replace(fit, covariance=None, other_errors={}, converged=False, warnings=(warning,))
 
@@ -98,8 +102,12 @@ def _through_anchors(problem: Problem, method: Callable[[Problem], Fit]) -> Fit:
         and not fit.covariance[-1, -1] < 0.01
     ):
         warnings += (
-            "gamma is loosely determined, and b0, b1 and b2 move with it far more than their "
-            "standard errors say. Rely on the variance that they give together, or fix gamma.",
+            Notice(
+                Code.WEAKLY_IDENTIFIED,
+                "gamma is loosely determined, and b0, b1 and b2 move with it far more than their "
+                "standard errors say. Rely on the variance that they give together, or fix gamma.",
+                parameters=["gamma"],
+            ),
         )
     return _carried(replace(fit, warnings=warnings), original, 1e-6 * (1 + np.abs(fit.vector)))
 

@@ -10,7 +10,14 @@ import numpy as np
 from termstruct.arrays import FloatArray
 from termstruct.errors import FitError, TermstructWarning, UnsupportedError
 from termstruct.estimation.fit import Fit
-from termstruct.estimation.resampling import KEPT, Pool, Scheme, rebuilt, through_filter
+from termstruct.estimation.resampling import (
+    KEPT,
+    LEFT_DOMAIN,
+    Pool,
+    Scheme,
+    rebuilt,
+    through_filter,
+)
 from termstruct.estimation.series.garch import GarchPool
 from termstruct.estimation.series.kalman import euler_system, noisy_rate
 from termstruct.estimation.series.problem import Problem
@@ -146,10 +153,11 @@ def _recursive(
 def _refit_series(problem: Problem, solve: Solver, values: FloatArray, seed: int) -> Fit:
     values = values.ravel()
     if not np.isfinite(values).all() or (problem.model.positive and values.min() <= 0):
-        raise FitError("The path left the model's domain.")
+        raise FitError(f"There is no draw: {LEFT_DOMAIN}.", reason=LEFT_DOMAIN)
     fit = solve(problem.with_values(values), seed=seed)
     if fit.at_limit:
-        raise FitError("The refit ended at the model's limit, where its parameters are infinite.")
+        reason = "the refit ended at the model's limit, where its parameters are infinite"
+        raise FitError(f"There is no draw: {reason}.", reason=reason)
     return fit
 
 

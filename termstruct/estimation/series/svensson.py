@@ -12,11 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import NO_NOISE
 from termstruct.models.short_rate.svensson_limit import SvenssonLimit
+from termstruct.notices import Notice
 
 NO_DECAY = 1e-3
 """z5 times the span, the share by which the volatility falls, below which z5 counts as zero."""
@@ -24,11 +26,13 @@ NO_DECAY = 1e-3
 LIMIT = {"z5": 0.0}
 _DECAYS = np.concatenate([[0.0], np.geomspace(0.01, 100, 33)])  # z5 times the span
 _REFINEMENTS = 2
-_AT_LIMIT = (
+_AT_LIMIT = Notice(
+    Code.ON_BOUND,
     "The best fit is the limit z5 = 0, because the model's volatility can only fall with time, and "
     "this series' does not. z1, z3 and z4 are infinite there, so the parameters shown are the "
     "limit's: dr = (alpha + trend t) dt + sigma dW. It has no mean reversion, and its forecasts "
-    "extend the trend. For Svensson's parameters, hold z5 at the curves' value (1 / tau1)."
+    "extend the trend. For Svensson's parameters, hold z5 at the curves' value (1 / tau1).",
+    parameters=["z5"],
 )
 
 

@@ -24,6 +24,7 @@ from termstruct.models.short_rate.base import Model
 from termstruct.models.short_rate.stationary import stationary_quantile
 from termstruct.models.term_structure import Measure, TermStructureModel
 from termstruct.names import FAN_LEVELS
+from termstruct.notices import Use
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -301,7 +302,7 @@ def _start(
         try:
             return stationary_quantile(model, rng.random(paths))
         except UnsupportedError as error:
-            raise UnsupportedError(f"{error} Give a starting rate, r0.") from error
+            raise UnsupportedError(error, " Give a starting rate, ", Use("r0"), ".") from error
     try:
         start = np.broadcast_to(np.asarray(r0, dtype=float), paths)
     except ValueError as error:

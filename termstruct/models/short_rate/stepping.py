@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError, UnsupportedError, choose
 from termstruct.models.short_rate import schemes
 from termstruct.models.short_rate.base import Model
@@ -12,6 +13,7 @@ from termstruct.models.short_rate.fitted import HullWhite
 from termstruct.models.short_rate.shifted import Displaced
 from termstruct.models.short_rate.vasicek import Vasicek
 from termstruct.names import SCHEMES
+from termstruct.notices import Notice
 
 MOST_VALUES = 500_000_000
 _LONGEST_STEP = 1 / 52
@@ -109,19 +111,34 @@ def path_warnings(
         raise FitError(f"Every path of {model.name} {cause}. {advice}")
     if exploded:
         notes.append(
-            f"{exploded:,} of {paths:,} paths {cause}. They are NaN from there on, and quantiles "
-            f"leave them out. {advice}"
+            Notice(
+                Code.PATHS_ALTERED,
+                f"{exploded:,} of {paths:,} paths {cause}. They are NaN from there on, and "
+                f"quantiles leave them out. {advice}",
+                exploded=int(exploded),
+                paths=paths,
+            )
         )
     if truncated:
         notes.append(
-            f"{truncated:,} of {paths:,} paths stepped below the model's floor. They are shown at "
-            f"the floor until the drift brings them back, if it ever does. Use {cure} to lessen "
-            "the bias."
+            Notice(
+                Code.PATHS_ALTERED,
+                f"{truncated:,} of {paths:,} paths stepped below the model's floor. They are shown "
+                f"at the floor until the drift brings them back, if it ever does. Use {cure} to "
+                "lessen the bias.",
+                truncated=int(truncated),
+                paths=paths,
+            )
         )
     closed = _reversion(model, r0, grid[0]) * np.diff(grid).max() / parts
     if scheme != "exact" and closed > _COARSE_REVERSION:
         notes.append(
-            f"The step is coarse for {scheme}: the speed of reversion times the step is "
-            f"{closed:.2g}. Use {cure}."
+            Notice(
+                Code.COARSE_APPROXIMATION,
+                f"The step is coarse for {scheme}: the speed of reversion times the step is "
+                f"{closed:.2g}. Use {cure}.",
+                scheme=scheme,
+                reversion=float(closed),
+            )
         )
     return tuple(notes)

@@ -61,7 +61,7 @@ class PanelEstimated(Estimated):
         try:
             return self.estimate.forecast_errors(steps) if steps else None
         except (FitError, InputError) as error:
-            return framed("The forecast is not tested. ", error, severity=Severity.WARNING)
+            return framed("", error, severity=Severity.WARNING)
 
     def _records(self) -> Records:
         if self.table:

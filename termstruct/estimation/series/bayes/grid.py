@@ -6,9 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import InputError
 from termstruct.estimation.sample import Sample
 from termstruct.estimation.series.bayes.paths import Grid
+from termstruct.notices import Notice
 
 _FINE, _COARSE = 0.04, 0.25  # a piece, as a share of the time in which the dynamics change
 _MOST_NEAR_EDGE, _MOST_POINTS = 256, 2_000_000
@@ -61,8 +63,12 @@ def grid_warnings(sample: Sample, grid: Grid, draws: Mapping[str, FloatArray]) -
     found = []
     if _speed(sample, typical) * grid.width.max() > _COARSE:
         found.append(
-            "The grid is coarse for dynamics this fast, which biases the posterior. Raise substeps "
-            "until it stops changing."
+            Notice(
+                Code.COARSE_APPROXIMATION,
+                "The grid is coarse for dynamics this fast, which biases the posterior. Raise "
+                "substeps until it stops changing.",
+                step=grid.width.max(),
+            )
         )
     alpha, sigma, gamma = draws["alpha"], draws["sigma"], draws["gamma"]
     reachable = (gamma < 0.5) | (gamma == 0.5) & (2 * alpha < sigma**2) | (gamma < 1) & (alpha == 0)
@@ -71,8 +77,12 @@ def grid_warnings(sample: Sample, grid: Grid, draws: Mapping[str, FloatArray]) -
     unresolved = typical["gamma"] < 1 and (_nearness(sample, typical) / grid.pieces).max() > 1
     if unresolved or (reachable.mean() > 0.025 and crossings > 0.05):
         found.append(
-            "The rate comes close enough to zero for unseen paths to reach it. The sampler gives "
-            "those no weight, so the posterior may be biased, alpha upward. Use a shift, or "
-            "vasicek or cir, whose laws are exact."
+            Notice(
+                Code.REACHES_ZERO,
+                "The rate comes close enough to zero for unseen paths to reach it. The sampler "
+                "gives those no weight, so the posterior may be biased, alpha upward. Use a shift, "
+                "or vasicek or cir, whose laws are exact.",
+                crossings=crossings,
+            )
         )
     return found

@@ -12,6 +12,7 @@ import pandas as pd
 
 from termstruct import names
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import InputError, choose, listing
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit
@@ -23,6 +24,7 @@ from termstruct.estimation.series.bayes.priors import Prior, parse_prior
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import euler_estimate
 from termstruct.models import Model
+from termstruct.notices import Notice
 from termstruct.parallel import Progress, parallel_map
 
 _QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
@@ -214,14 +216,25 @@ def _mixing_warnings(table: pd.DataFrame, chains: int) -> list[str]:
     found = []
     if len(apart := table.index[~(table["r_hat"] <= _R_HAT)]):
         found.append(
-            f"The chains disagree on {listing(apart)}: R-hat reaches {table['r_hat'].max():.3f}, "
-            f"above {_R_HAT}. Ask for more draws and a longer warm-up."
+            Notice(
+                Code.POOR_MIXING,
+                f"The chains disagree on {listing(apart)}: R-hat reaches "
+                f"{table['r_hat'].max():.3f}, above {_R_HAT}. Ask for more draws and a longer "
+                "warm-up.",
+                parameters=list(apart),
+                r_hat=table["r_hat"].max(),
+            )
         )
     size = table[["ess_bulk", "ess_tail"]].min(axis=1)
     if len(thin := table.index[~(size >= _ESS_PER_CHAIN * chains)]):
         found.append(
-            f"The effective sample of {listing(thin)} is as small as {size.min():.0f}, too few for "
-            "steady credible intervals. Ask for more draws."
+            Notice(
+                Code.POOR_MIXING,
+                f"The effective sample of {listing(thin)} is as small as {size.min():.0f}, too few "
+                "for steady credible intervals. Ask for more draws.",
+                parameters=list(thin),
+                effective_size=size.min(),
+            )
         )
     return found
 
@@ -230,11 +243,21 @@ def _reversion_warnings(problem: Problem, kappa: FloatArray) -> list[str]:
     if "kappa" not in problem.names:
         return []
     if (share := np.mean(kappa <= 0)) > _QUANTILES["lower"]:
-        return [f"There is no mean reversion (kappa <= 0) in {share:.0%} of the draws."]
+        return [
+            Notice(
+                Code.NO_LONG_RUN_MEAN,
+                f"There is no mean reversion (kappa <= 0) in {share:.0%} of the draws.",
+                share=share,
+            )
+        ]
     if np.median(kappa) * np.median(problem.sample.steps) > 1.5:
         return [
-            "Successive observations are almost independent, so the prior decides much of kappa "
-            "and sigma."
+            Notice(
+                Code.WEAKLY_IDENTIFIED,
+                "Successive observations are almost independent, so the prior decides much of "
+                "kappa and sigma.",
+                parameters=["kappa", "sigma"],
+            )
         ]
     return []
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit, TestResult, chi_square
@@ -26,6 +27,7 @@ from termstruct.estimation.series.moments.search import (
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.tools import hac
 from termstruct.estimation.tools.optimise import invert
+from termstruct.notices import Notice
 
 _NARROWEST_WINDOW = 3.0
 _SUSPECT = 1e-4  # a p-value below which the criterion may have several minima
@@ -114,8 +116,13 @@ def fit(
     if conditions.df and _suspect(conditions, best):
         several = sum(point.converged for point in minima) > 1
         warnings += (
-            f"The model is strongly rejected, and the criterion {'has' if several else 'may have'} "
-            "several local minima: this is the lowest found.",
+            Notice(
+                Code.MODEL_REJECTED,
+                "The model is strongly rejected, and the criterion "
+                f"{'has' if several else 'may have'} several local minima: this is the lowest "
+                "found.",
+                several_minima=bool(several),
+            ),
         )
     return _infer(conditions, criterion, best, replace(found, warnings=warnings, notes=notes))
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError, choose
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.fit import Fit, chi_square
@@ -24,6 +25,7 @@ from termstruct.estimation.series.moments.search import (
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.tools import hac as lags
 from termstruct.estimation.tools.optimise import invert
+from termstruct.notices import Notice
 
 Refinement = Callable[[Conditions, Point, FloatArray], Point]
 """From the two-step estimate and the lag weights to a further one."""
@@ -117,12 +119,21 @@ def obstacles(conditions: Conditions, point: Point) -> tuple[str, ...]:
     bound = (point.x <= conditions.lower) | (point.x >= conditions.upper)
     bound |= conditions.problem.logged & (point.x < conditions.start - _COLLAPSE)
     if names := [name for name, on in zip(conditions.problem.names, bound, strict=True) if on]:
-        return (f"{names[0]} is on its bound, and the moments pull beyond. Fix it, or use euler.",)
+        return (
+            Notice(
+                Code.ON_BOUND,
+                f"{names[0]} is on its bound, and the moments pull beyond. Fix it, or use euler.",
+                parameters=names,
+            ),
+        )
     if conditions.df or point.value < _ROOT:
         return ()
     return (
-        "No parameters were found that set the moments to zero, as a just-identified model "
-        "should; these come nearest. Hold a parameter fixed, or use a likelihood method.",
+        Notice(
+            Code.NOT_CONVERGED,
+            "No parameters were found that set the moments to zero, as a just-identified model "
+            "should; these come nearest. Hold a parameter fixed, or use a likelihood method.",
+        ),
     )
 
 

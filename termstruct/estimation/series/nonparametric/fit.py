@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code, Severity
 from termstruct.display import Result
 from termstruct.errors import DataWarning, InputError, UnsupportedError, check_probability, choose
 from termstruct.estimation.result import Estimate
@@ -28,6 +29,7 @@ from termstruct.estimation.series.nonparametric.kernels import KERNELS, select_b
 from termstruct.estimation.series.series_problem import short_rate_model
 from termstruct.models import Model, stationary_density
 from termstruct.names import BAND_LEVEL, KERNEL_POINTS
+from termstruct.notices import Notice, framed
 
 # Squared changes are nearly independent however persistent the level, so they need no extra width.
 _DEFAULT_RULES = {"density": "dependent", "drift": "dependent", "diffusion": "scott"}
@@ -229,13 +231,23 @@ def nonparametric(
     notes = _health(sample, h, variances)
     divergence = None
     if fit is not None:
-        notes += [] if fit.converged else [f"The fit of {fit.model.name} did not converge."]
+        notes += (
+            []
+            if fit.converged
+            else [
+                Notice(
+                    Code.NOT_CONVERGED,
+                    f"The fit of {fit.model.name} did not converge.",
+                    model=fit.model.name,
+                )
+            ]
+        )
         try:
             columns |= _model_coefficients(short_rate_model(fit), x)
             columns["model_density"] = stationary_density(short_rate_model(fit), x)
             divergence = _divergence(fit, h["density"], kernel)
         except UnsupportedError as error:
-            notes.append(str(error))
+            notes.append(framed("", error, severity=Severity.WARNING))
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     table = pd.DataFrame(columns, index=pd.Index(x, name="rate"))
@@ -296,21 +308,42 @@ def _health(
     notes = data_warnings(sample)
     if (reversions := reversion_times(sample.values)) < _FEW_REVERSIONS:
         notes.append(
-            f"The series spans only about {reversions:.1f} mean-reversion times. The density shows "
-            "where the rate has been, not its long-run law; it, the drift and the semiparametric "
-            "forms are less certain than their bands say. The kernel diffusion is not affected."
+            Notice(
+                Code.SHORT_SAMPLE,
+                f"The series spans only about {reversions:.1f} mean-reversion times. The density "
+                "shows where the rate has been, not its long-run law; it, the drift and the "
+                "semiparametric forms are less certain than their bands say. The kernel diffusion "
+                "is not affected.",
+                reversions=reversions,
+            )
         )
     if (widest := max(bandwidths.values())) > np.ptp(sample.values):
         notes.append(
-            f"The bandwidth {widest:g} exceeds the range of the data, so the curves are flat. "
-            "It is a decimal rate: 0.002 is 20 basis points."
+            Notice(
+                Code.POOR_BANDWIDTH,
+                f"The bandwidth {widest:g} exceeds the range of the data, so the curves are flat. "
+                "It is a decimal rate: 0.002 is 20 basis points.",
+                bandwidth=widest,
+            )
         )
     for name, variance in variances.items():
         if negative := int(np.sum(variance < 0)):
-            notes.append(f"The {name} is blank at {negative} points, where its square is negative.")
+            notes.append(
+                Notice(
+                    Code.POOR_BANDWIDTH,
+                    f"The {name} is blank at {negative} points, where its square is negative.",
+                    curve=name,
+                    points=negative,
+                )
+            )
     if sparse := int(np.isnan(variances["diffusion"]).sum()):
         notes.append(
-            f"The diffusion is blank at {sparse} of {len(variances['diffusion'])} points, which "
-            f"have fewer than {regression.FEWEST_NEARBY} observations nearby."
+            Notice(
+                Code.POOR_BANDWIDTH,
+                f"The diffusion is blank at {sparse} of {len(variances['diffusion'])} points, "
+                f"which have fewer than {regression.FEWEST_NEARBY} observations nearby.",
+                curve="diffusion",
+                points=sparse,
+            )
         )
     return notes

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import FitError, InputError, choose
 from termstruct.estimation.sample import Sample
@@ -21,6 +22,7 @@ from termstruct.estimation.series.study import design
 from termstruct.estimation.series.study.design import Candidate, Methods, Models, Row, attempt
 from termstruct.models import Model, simulate, stationary_density, stationary_quantile
 from termstruct.names import STUDY_PATHS
+from termstruct.notices import Notice
 from termstruct.parallel import Progress
 
 BANDWIDTHS = ("0.5xscott", "scott", "2xscott", "3xscott", "4xscott", "dependent")
@@ -176,8 +178,13 @@ def density_study(
     ]
     if (outside := rows.groupby("estimator")["outside"].mean()).max() > _MATERIAL_MASS:
         found.append(
-            f"Some estimates put mass where the true density is zero ({outside.max():.1%} for "
-            f"{outside.idxmax()}). Divergences are those of the rest, rescaled, and so too low."
+            Notice(
+                Code.POOR_BANDWIDTH,
+                f"Some estimates put mass where the true density is zero ({outside.max():.1%} for "
+                f"{outside.idxmax()}). Divergences are those of the rest, rescaled, and so too "
+                "low.",
+                outside=outside.max(),
+            )
         )
     return DensityStudy(design.describe(simulation), rows, tuple(found))
 

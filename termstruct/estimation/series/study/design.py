@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError
 from termstruct.estimation.estimator import Estimator
 from termstruct.estimation.resampling import check_seed
@@ -20,6 +21,7 @@ from termstruct.estimation.series.methods import Method
 from termstruct.models import Model, model_class
 from termstruct.models.short_rate.simulation import Simulation
 from termstruct.names import CKLS_MODELS
+from termstruct.notices import Notice, joined
 from termstruct.parallel import Progress, parallel_map
 
 Row = dict[str, object]
@@ -78,15 +80,15 @@ def plan(
             try:
                 estimators.check_pair(model, method)
             except InputError as error:
-                skipped.append(str(error))
+                skipped.append(error.notice)
             else:
                 taken = estimators.options_for(method, options)
                 planned.append(Candidate(model, method, shift, taken))
     if not planned:
-        raise InputError(" ".join(skipped))
+        raise InputError(joined(" ", skipped))
     for name in options.keys() - {name for each in planned for name in each.options}:
         raise InputError(f"None of the study's methods takes the option {name!r}. Leave it out.")
-    return planned, [f"Left out: {reason}" for reason in skipped]
+    return planned, [Notice(Code.FITS_FAILED, "Left out: ", reason) for reason in skipped]
 
 
 def over_paths(
@@ -117,7 +119,8 @@ def over_paths(
         rows += found
         if progress:
             progress(min(done * _PATHS_PER_TASK, len(values)), len(values))
-    return pd.DataFrame(rows)
+    failures = pd.Series([row["failure"] for row in rows], dtype=object)  # notices stay whole
+    return pd.DataFrame(rows).assign(failure=failures)
 
 
 def _task(
@@ -133,19 +136,26 @@ def attempt(work: Callable[[], Value], sample: Sample) -> Value | str:
     try:
         return work()
     except (FitError, InputError) as error:
-        return str(error)
+        return error.notice
 
 
 def failure_warnings(rows: pd.DataFrame, labels: pd.Series, paths: int) -> list[str]:
     """A line for each estimator that failed on some paths. Raises if nothing succeeded at all."""
     failed = rows["failure"] != ""
-    lines = [
-        f"{label} failed on {group['path'].nunique()} of {paths} paths, which its figures leave "
-        f"out. On path {group['path'].iloc[0]}: {group['failure'].iloc[0]}"
+    lines: list[str] = [
+        Notice(
+            Code.FITS_FAILED,
+            f"{label} failed on {group['path'].nunique()} of {paths} paths, which its figures "
+            f"leave out. On path {group['path'].iloc[0]}: ",
+            group["failure"].iloc[0],
+            estimator=label,
+            failed=group["path"].nunique(),
+            paths=paths,
+        )
         for label, group in rows[failed].groupby(labels[failed], sort=False)
     ]
     if failed.all():
-        raise FitError(f"No fit succeeded. {lines[0]}")
+        raise FitError("No fit succeeded. ", lines[0])
     return lines
 
 
