@@ -42,19 +42,18 @@ def report(run: Run, wanted: Report) -> Outcome:
     from termstruct.steps.report.write import ReportResult  # a run with no news need not load it
 
     named = (each.series for each in run.job.estimates if isinstance(each, SeriesEstimate))
+    series = dict.fromkeys(filter(None, [run.series, *named]))
     for path in outdated:
         path.parent.mkdir(parents=True, exist_ok=True)
     request = PreparedReport(
         **run.curve,
-        out=outdated,
+        out=tuple(outdated),
         date=day,
-        series=[
-            name for name in dict.fromkeys([run.series, *named]) if name in store.rates.names()
-        ],
+        series=tuple(name for name in series if name in store.rates.names()),
         valuation=summary.valuation,
-        risk_results=[number for ids in summary.risk_results.values() for number in ids],
+        risk_results=tuple(number for ids in summary.risk_results.values() for number in ids),
         title=wanted.title,
-        alerts=alerts,
+        alerts=tuple(alerts),
         stamp=stamp,
     )
     run.do(request, ReportResult)

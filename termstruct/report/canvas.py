@@ -173,11 +173,13 @@ def _mark(ax: Axes, chart: Chart, mark: Mark) -> Artist | None:
     x = mark.x * chart.x.scale if mark.x.dtype.kind == "f" else mark.x
     y, low = mark.y * chart.y.scale, mark.low * chart.y.scale
     paint: dict[str, Any] = {"color": mark.colour, "alpha": mark.opacity}
-    stroke = paint | {"linewidth": mark.size, "linestyle": mark.dashes}
-    shade = paint | {"alpha": mark.opacity or 0.2, "linewidth": 0}
+    stroke: dict[str, Any] = paint | {"linewidth": mark.size, "linestyle": mark.dashes}
+    shade: dict[str, Any] = paint | {"alpha": mark.opacity or 0.2, "linewidth": 0}
     match mark.style:
         case "line":
-            tall = {"markersize": 8, "markeredgewidth": 1.6} if mark.marker == "|" else {}
+            tall: dict[str, Any] = (
+                {"markersize": 8, "markeredgewidth": 1.6} if mark.marker == "|" else {}
+            )
             return ax.plot(x, y, marker=mark.marker, **stroke | tall)[0]
         case "dots":
             return _dots(ax, chart.y, mark, x, y)
@@ -231,7 +233,7 @@ def _columns(ax: Axes, chart: Chart, mark: Mark, y: NDArray[Any]) -> Artist:
         ax.axhline(0, color=GREY, linewidth=0.8)
     else:
         ax.locator_params(axis="x", integer=True)
-    return bars[0]
+    return bars.patches[0]
 
 
 def _waterfall(ax: Axes, names: NDArray[Any], y: NDArray[Any]) -> None:

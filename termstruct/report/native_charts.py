@@ -60,7 +60,8 @@ def placed(
 
     found: list[list[Series]] = []
     for chart in charts:
-        found.append(series := [])
+        series: list[Series] = []
+        found.append(series)
         for mark in chart.series:
             x, name = place(mark.x, chart.x, ""), mark.label or chart.y.name.lower()
             edges = {f"{name}, low": mark.low, f"{name}, high": mark.y}

@@ -127,7 +127,8 @@ def plot(
         own: dict[str, Any] = dict(drawing.options)
         if kind not in (DEFAULT, own.get("kind")):
             own = {"kind": kind}
-        return plot(drawing.subject, path, **own | options)
+        own |= options
+        return plot(drawing.subject, path, **own)
     if not isinstance(result, Figure | Chart | Panels):
         result = _describer(result, kind)(result, **options)
     if isinstance(result, Chart):

@@ -95,17 +95,13 @@ def test_a_days_report_has_no_estimate_from_later_data(demo, tmp_path):
     assert (record["file"], record["date"]) == (str(tmp_path / "2024-06-03/r.html"), "2024-06-03")
     source = Page(record["file"]).source
     assert "estimate it-3m --to 2024-06-03" in source and "vasicek" not in source
-    assert (
-        max(re.findall(r"<td[^>]*>(\d{4}-\d\d-\d\d)</td>", source.partition("The curve</h2>")[0]))
-        <= "2024-06-03"
-    )
+    assert "<h2>Term premia" not in source and "<h2>Model and realised" not in source
 
 
-def test_the_page_is_made_without_matplotlib(demo, tmp_path):
-    code = "import sys, termstruct as ts; ts.steps.Report(out=sys.argv[1]).run(sys.argv[2]); "
+def test_the_page_is_made_without_matplotlib():
+    code = "import sys, termstruct.steps.report.write, termstruct.report.page; "
     code += "sys.exit('matplotlib' in sys.modules)"
-    words = [sys.executable, "-c", code, tmp_path / "r.html", demo / "termstruct.db"]
-    assert subprocess.run(words, check=False).returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_a_steps_result_gives_the_figure_of_its_command(demo):

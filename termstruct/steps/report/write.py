@@ -89,15 +89,15 @@ def write_report(
     ...     alerts = ts.write_report(store, "day.xlsx", market="it")
     """
     request = PreparedReport(
-        out=Path(path),
+        out=(Path(path),),
         market=market,
         label=label,
         date=None if date is None else as_date(date),
-        series=series,
+        series=tuple(series),
         valuation=valuation,
         title=title,
-        risk_results=risk_results,
-        alerts=alerts,
+        risk_results=tuple(risk_results),
+        alerts=None if alerts is None else tuple(alerts),
         stamp=stamp,
     )
     result = request.run(store)
