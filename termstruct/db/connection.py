@@ -191,7 +191,7 @@ class Database:
             self.reads.loaded(kind, *key, start=start, end=end, days=frame["date"])
         return frame
 
-    def columns(self, query: Select[Any]) -> dict[str, NDArray[Any]]:
+    def columns(self, query: "Select[*tuple[Any, ...]]") -> dict[str, NDArray[Any]]:
         """A long query's columns of dates, numbers and text as arrays. Only doubles may be NULL."""
         wanted = list(query.selected_columns)
         raw = [type_coerce(c, Text) if isinstance(c.type, Date) else c for c in wanted]

@@ -422,11 +422,11 @@ def _is_real(label: str, source: str, settings: Mapping[str, Any]) -> bool:
 
 
 def _outcome(row: Mapping[str, Any]) -> DayOutcome:
-    figures = {name: row.get(name) for name in ("n_used", "n_excluded", "rmse_bp", "params")}
+    figures = row["n_used"], row["n_excluded"], row["rmse_bp"], row["params"]
     about, details = (row["date"], row["method"], row["status"]), row["details"]
     if row["status"] == "ok":
         warnings = messages_in(details, "warnings") if details else ()
-        return DayOutcome(*about, **figures, warnings=warnings)
+        return DayOutcome(*about, *figures, warnings=warnings)
     return DayOutcome(
         *about, reason=messages_in(details, "reason")[0] if details else row["reason"]
     )

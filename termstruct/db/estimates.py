@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import Row, select
 
 from termstruct.codes import Code
-from termstruct.db import listings
+from termstruct.db import inventory
 from termstruct.db.connection import Database
 from termstruct.db.published import Published
 from termstruct.db.reads import Data, Day, Read
@@ -220,7 +220,7 @@ class Estimates:
 
     def list(self, series: str | None = None) -> pd.DataFrame:
         """A row for each estimate, oldest first, without its sample."""
-        query = listings.estimates(self._db)
+        query = inventory.estimates(self._db)
         return self._db.frame(query if series is None else query.filter_by(series=series))
 
 

@@ -1,4 +1,7 @@
-"""What a store holds: a summary, and whole tables for export."""
+"""What a store holds: listings of results, a summary, and whole tables for export.
+
+None of it needs the mathematics, so it loads quickly.
+"""
 
 import datetime as dt
 import json
@@ -9,13 +12,14 @@ import pandas as pd
 from sqlalchemy import Integer, Select, Table, Text, case, cast, exists, func, select, type_coerce
 from sqlalchemy.sql.elements import ColumnElement
 
-from termstruct.db import listings, revisions
+from termstruct.db import revisions
 from termstruct.db import tables as t
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.instruments import FURTHER_TERMS
-from termstruct.db.listings import CURVE_KEYS, without
+from termstruct.db.staleness import among, changes_by_id
 from termstruct.errors import InputError
 
+CURVE_KEYS = (t.curves.c.market, t.curves.c.label, t.curves.c.date)
 _CURRENT = ~t.curves.c.superseded
 _SPARSE = ("instruments", "quotes", "revisions", "published", "curves")
 _CODE = t.instruments.c.code.label("id")
@@ -25,6 +29,44 @@ _OF_PARAMETERS = exists().where(
 # Published parameters state their curve. Any other needs its record, to load back unchanged.
 _NEEDS_RECORD = (t.curves.c.status == "ok") & ~_OF_PARAMETERS
 _WHOLE_CURVE = case((_NEEDS_RECORD, type_coerce(t.curves.c.details, Text))).label("curve")
+
+
+def stale(db: Database, table: Table) -> ColumnElement[bool]:
+    """The column that says whether each of a table's results is stale."""
+    return among(table.c.id, changes_by_id(db, table)).label("stale")
+
+
+def without(table: Table, *names: str) -> list[ColumnElement[Any]]:
+    """A table's other columns."""
+    return [column for column in table.columns if column.name not in names]
+
+
+def estimates(db: Database) -> Select[Any]:
+    """A row for each estimate, oldest first, without its data."""
+    own = without(t.estimates, "details", "fingerprint")
+    return select(*own, stale(db, t.estimates)).order_by(t.estimates.c.id)
+
+
+def risk_results(db: Database) -> Select[Any]:
+    """A row for each result of risk, backtest or explain, oldest first, with its last curve."""
+    own = without(t.risk_results, "id", "book", "details", "fingerprint")
+    return (
+        select(t.risk_results.c.id, *CURVE_KEYS, *own, stale(db, t.risk_results))
+        .join_from(t.risk_results, t.curves)
+        .order_by(t.risk_results.c.id)
+    )
+
+
+def valuations(db: Database) -> Select[Any]:
+    """A row for each valuation, oldest first, with its main curve and whether it is stale."""
+    own = without(t.valuations, "id", "portfolio", "details", "fingerprint", "settings")
+    return (
+        select(
+            t.valuations.c.id, t.valuations.c.portfolio, *CURVE_KEYS, *own, stale(db, t.valuations)
+        )
+        .join_from(t.valuations, t.curves)
+        .order_by(t.valuations.c.id)
+    )
 
 
 def _span(column: ColumnElement[Any], unit: str = "days") -> list[ColumnElement[Any]]:
@@ -73,9 +115,9 @@ def summary(db: Database) -> dict[str, pd.DataFrame]:
             func.count().label("quotes"),
             *_span(t.volatilities.c.date),
         ).group_by(t.volatilities.c.market, t.volatilities.c.kind),
-        "estimates": listings.estimates(db),
-        "valuations": listings.valuations(db),
-        "risk": listings.risk_results(db),
+        "estimates": estimates(db),
+        "valuations": valuations(db),
+        "risk": risk_results(db),
         "markets": select(t.markets.c.name, t.markets.c.created_at).order_by(t.markets.c.name),
         "layouts": select(t.layouts).order_by(t.layouts.c.name),
         "settings": select(t.settings).order_by(t.settings.c.key),
@@ -108,7 +150,7 @@ def _holdings(db: Database) -> Select[Any]:
             rows.c.valuation_id,
             *CURVE_KEYS,
             *t.valuations.c["portfolio", "curve_id", "estimate_id", "settlement"],
-            listings.stale(db, t.valuations),
+            stale(db, t.valuations),
             rows.c.code.label("id"),
             *without(rows, "valuation_id", "code", "position"),
         )
@@ -117,7 +159,7 @@ def _holdings(db: Database) -> Select[Any]:
     )
 
 
-_RESULTS = {"estimates": listings.estimates, "risk": listings.risk_results, "valuations": _holdings}
+_RESULTS = {"estimates": estimates, "risk": risk_results, "valuations": _holdings}
 
 
 def _exports() -> dict[str, Select[Any]]:

@@ -4,19 +4,16 @@ import datetime as dt
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from sqlalchemy import Select, exists, func, select
+from numpy.typing import ArrayLike, NDArray
+from sqlalchemy import CursorResult, Executable, Select, exists, func, select
 from sqlalchemy.sql.elements import ColumnElement
 
 from termstruct.db import tables as t
 from termstruct.names import REAL_LABEL
-
-if TYPE_CHECKING:
-    from termstruct.db.connection import Database
 
 Day = dt.date | str
 
@@ -69,13 +66,21 @@ class Read(NamedTuple):
     """Of a derived series' values, whose earlier ones are not kept."""
 
 
+class Queries(Protocol):
+    """What recording needs of a ``Database``."""
+
+    def sql(self, statement: str) -> CursorResult[Any]: ...
+    def execute(self, statement: Executable) -> CursorResult[Any]: ...
+    def columns(self, query: "Select[*tuple[Any, ...]]") -> dict[str, NDArray[Any]]: ...
+
+
 class Reads:
     """The slices read within a ``store.db.reading()`` block. A block around it gets them too.
 
     ``store.db.reads`` is the innermost block's. Outside any, it keeps nothing.
     """
 
-    def __init__(self, db: "Database", outer: "Reads | None" = None, *, on: bool = True) -> None:
+    def __init__(self, db: Queries, outer: "Reads | None" = None, *, on: bool = True) -> None:
         self._db, self._outer, self._on = db, outer, on
         self._reads: list[Read] = []
 
@@ -170,12 +175,12 @@ def curve_scope(read: Read) -> list[ColumnElement[bool]]:
     return [curves.market == read.key[0], which, *between(curves.date, read.first, read.last)]
 
 
-def latest_run(db: "Database") -> int:
+def latest_run(db: Queries) -> int:
     """The id of the newest load or withdrawal, which changes whenever any input does."""
     return db.sql("SELECT max(id) FROM ingest_runs").scalar() or 0
 
 
-def is_derived(db: "Database", name: str) -> bool:
+def is_derived(db: Queries, name: str) -> bool:
     return db.execute(select(t.series.c.source).filter_by(name=name)).scalar() == "derived"
 
 

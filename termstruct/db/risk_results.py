@@ -9,7 +9,7 @@ import pandas as pd
 from sqlalchemy import and_, select
 
 from termstruct import __version__
-from termstruct.db import listings
+from termstruct.db import inventory
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.reads import Data, Read
 from termstruct.db.records import decode, encode
@@ -168,4 +168,4 @@ class RiskResults:
 
     def list(self) -> pd.DataFrame:
         """A row for each result, oldest first."""
-        return self._db.frame(listings.risk_results(self._db))
+        return self._db.frame(inventory.risk_results(self._db))

@@ -148,7 +148,7 @@ def curve_reads(db: Database, ids: Iterable[int]) -> list[Read]:
     curves = t.curves.c
     spans = select(curves.market, curves.label, func.min(curves.date), func.max(curves.date))
     spans = spans.where(among(curves.id, wanted)).group_by(curves.market, curves.label)
-    for market, label, first, last in db.execute(spans).all():
+    for market, label, first, last in map(tuple, db.execute(spans).all()):
         whole = Read(Data.CURVES, (market, label), str(first), str(last))
         query = select(curves.id, curves.date).where(CURRENT | among(curves.id, wanted))
         rows = db.execute(query.where(*curve_scope(whole)).order_by(*CURVE_ORDER))
@@ -199,7 +199,7 @@ class _Judge:
         for read in dict.fromkeys(reads):
             key = () if read.kind in (Data.ESTIMATE, Data.DRAWS) else read.key
             groups[read.kind, key, read.only if read.kind is Data.QUOTES else None].append(read)
-        found = {}
+        found: dict[Read, Change] = {}
         for alike in groups.values():
             test = self._test(alike)
             found |= {read: change for read in alike if (change := test(read))}
@@ -248,7 +248,7 @@ def _span(days: NDArray[Any], read: Read) -> slice:
 def _draws_test(db: Database) -> _Test:
     draws = t.estimate_draws.c
     query = select(draws.estimate_id, func.max(draws.id)).group_by(draws.estimate_id)
-    latest = {estimate: (last,) for estimate, last in db.execute(query)}
+    latest = {row[0]: tuple(row)[1:] for row in db.execute(query)}
     return lambda read: None if latest.get(read.key[0], ()) == read.ids else _change(read)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import select
 
-from termstruct.db import listings
+from termstruct.db import inventory
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.messages import messages_in, with_notices
 from termstruct.db.reads import Data, Read
@@ -143,7 +143,7 @@ class Valuations:
         """
         mine = valuation_rows.c.valuation_id == valuation_id
         with self._db.transaction(write=False):
-            query = select(valuations, *listings.CURVE_KEYS).join_from(valuations, curves)
+            query = select(valuations, *inventory.CURVE_KEYS).join_from(valuations, curves)
             head = self._db.execute(query.where(valuations.c.id == valuation_id)).first()
             ordered = select(valuation_rows).where(mine).order_by(valuation_rows.c.position)
             rows = self._db.frame(ordered)
@@ -198,7 +198,7 @@ class Valuations:
 
     def list(self) -> pd.DataFrame:
         """A row for each valuation, oldest first."""
-        frame = self._db.frame(listings.valuations(self._db))
+        frame = self._db.frame(inventory.valuations(self._db))
         return frame.astype({"estimate_id": "Int64", "stale": bool})
 
 

@@ -68,7 +68,10 @@ def test_just_the_results_whose_inputs_changed_are_stale(tmp_path, script, stale
 def test_the_messages_that_programs_act_on_gain_codes_and_keep_their_words(tmp_path):
     poor = "The fit is poor, at 31 bp. Look at the largest residuals."
     low = "This 99% value at risk, 1.00, is under half the historical one: use --method filtered."
+    bias = "kappa is biased upward by about 0.5."
     script = f"""
+        UPDATE estimates
+        SET details = json_set(details, '$.fit.value.value.warnings', json('["{bias}"]'));
         UPDATE curves SET details = json_set(details, '$.warnings', json('["Other.", "{poor}"]'));
         UPDATE risk_results SET details = json_set(details, '$.value.warnings', json('["{low}"]'));
     """
@@ -78,7 +81,7 @@ def test_the_messages_that_programs_act_on_gain_codes_and_keep_their_words(tmp_p
         risk = store.risk_results.load(ValueAtRisk, 1).result
         assert with_code(risk.warnings, Code.UNDERSTATED_RISK) == [low]
         assert with_code(store.valuations.load(1).valuation.warnings, Code.FAR_VOLATILITY)
-        assert with_code(store.estimates.load(11).warnings, Code.KAPPA_BIAS)
+        assert with_code(store.estimates.load(11).fit.warnings, Code.KAPPA_BIAS) == [bias]
 
 
 def test_every_kind_of_result_keeps_its_notices(tmp_path):

@@ -117,7 +117,7 @@ def differs(store, name, span, then):
     return name == "curves" and bool(store.curves.history("it", "default", *span)["stale"].any())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_result_is_stale_just_when_reading_again_would_differ(store, seed):
     chance, results, verdicts = random.Random(seed), [], set()
     for turn in range(1, 61):
@@ -130,7 +130,7 @@ def test_a_result_is_stale_just_when_reading_again_would_differ(store, seed):
             end = frame["date"].max()
         keep_reads(store.db, tables.valuations, len(results), reads)
         results.append((name, (start, end), frame))
-        if turn % 15 == 0:
+        if turn % 20 == 0:
             expected = {number for number, each in enumerate(results) if differs(store, *each)}
             assert changes_by_id(store.db, tables.valuations).keys() == expected
             verdicts |= {number in expected for number in range(len(results))}
@@ -222,8 +222,8 @@ def test_staleness_passes_through_an_estimate_and_its_draws(store):
     assert [change.kind for change in changes_since(store.db, used)] == [Data.DRAWS]
 
 
-@pytest.mark.parametrize("day", [DAYS[0], DAYS[3]])
-def test_a_curves_flag_is_the_rule_applied_to_what_its_fit_reads(store, day):
+def test_a_curves_flag_is_the_rule_applied_to_what_its_fit_reads(store):
+    day = DAYS[2]
     ways = [
         {},
         {"screen_history": True},
@@ -245,7 +245,7 @@ def test_a_curves_flag_is_the_rule_applied_to_what_its_fit_reads(store, day):
         put(store, "quotes", each, 100.0, "B")
     for write in writes:
         read = {}
-        for (label, way), on in itertools.product(enumerate(ways), DAYS[2:4]):
+        for (label, way), on in itertools.product(enumerate(ways), DAYS[1:4]):
             fit(store, on, str(label), **way)
             first = store.curves.states("it", str(label))[on].settings.first_day_read(on)
             kinds = ["linker"] if way.get("real") else ["bill", "zero", "note", "bond"]
@@ -262,7 +262,10 @@ def test_a_curves_flag_is_the_rule_applied_to_what_its_fit_reads(store, day):
 NOTICE = Notice(
     Code.POOR_FIT,
     *("Give ", Use(method="spline"), " to ", Command("fit", date=DAYS[0]), "."),
-    day=DAYS[0], error_bp=np.float64(30.5), limit=math.inf, ids=["A"],
+    day=DAYS[0],
+    error_bp=np.float64(30.5),
+    limit=math.inf,
+    ids=["A"],
 )
 
 

@@ -56,6 +56,14 @@ def test_status_counts_what_the_demo_stored(demo_cli):
     assert "it-3m" in demo_cli("status").stdout
 
 
+def test_status_shows_the_settings_and_they_do_not_narrow_an_export_or_a_withdrawal(cli):
+    cli("init", "--market", "it")
+    assert {"key": "market", "value": "it"} in cli.json("status")["settings"]
+    assert "screen_history" in cli("status").stdout
+    assert cli.json("export", "runs") == []  # runs have no market to select by
+    assert "--series" in cli("withdraw", "--date", "2025-06-30", status=2).stderr
+
+
 def test_control_characters_do_not_reach_the_terminal(cli, tmp_path):
     (tmp_path / "r.csv").write_text("date,rate\n2024-01-02,3.5\n")
     cli("ingest", "rates", tmp_path / "r.csv", "--unit", "percent", "--series", "[red]\x1b[2J")
