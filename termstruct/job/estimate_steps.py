@@ -16,17 +16,18 @@ _FEWEST_CURVES = 60
 
 
 def estimate(run: Run, wanted: SeriesEstimate | PanelEstimate | Calibration) -> Outcome:
-    given = wanted.given() | {"reuse": True}
+    given: dict[str, Any] = {"reuse": True, **wanted.given()}
     if not given.get("bootstrap"):
         given.pop("bootstrap_kind", None)
     if isinstance(wanted, SeriesEstimate):
-        return _of_series(run, Estimate(**{"series": run.series} | given | run.parallel))
+        given.setdefault("series", run.series)
+        return _of_series(run, Estimate(**given, **run.parallel))
     given |= {"market": run.job.market, "label": wanted.label or run.job.fit.label}
     if isinstance(wanted, Calibration):
         return _of_swaptions(run, Calibrate(**given))
     # A valuation of the day that [fit] ends on must not rest on later curves.
-    window: dict[str, Any] = {"end": run.job.fit.end}
-    return _of_history(run, Panel(**window | given | run.parallel))
+    given.setdefault("end", run.job.fit.end)
+    return _of_history(run, Panel(**given, **run.parallel))
 
 
 def _of_series(run: Run, request: Estimate) -> Outcome:

@@ -86,8 +86,7 @@ def test_a_panel_is_refitted_only_when_its_yields_change(cli, load, monkeypatch)
     asked = Panel(model="hull-white", reuse=True)
     first = asked.run(cli.db)
     with monkeypatch.context() as patch:
-        patch.delattr(ts.estimation.problem.EstimationProblem, "solve")
-        patch.delattr(PanelProblem, "solve", raising=False)
+        patch.setattr(PanelProblem, "solve", lambda _: pytest.fail("It was fitted again."))
         again = asked.run(cli.db)
     assert again.reused and not first.reused
     assert again.to_records() == first.to_records()

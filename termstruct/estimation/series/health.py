@@ -52,7 +52,7 @@ def estimate_warnings(
     problem: Problem, fit: Fit, estimator: Estimator, options: Mapping[str, object]
 ) -> list[str]:
     """Every warning, the gravest first."""
-    found = []
+    found: list[str] = []
     if not fit.converged:
         advice = " Try a smaller model, a longer window, or hold a parameter fixed."
         advice = "" if fit.warnings else advice  # the method has its own

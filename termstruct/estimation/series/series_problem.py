@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from termstruct.arrays import FloatArray
-from termstruct.errors import InputError, StoreError, UnsupportedError
-from termstruct.estimation.diagnostics import Diagnostics
+from termstruct.errors import FitError, InputError, StoreError, UnsupportedError
+from termstruct.estimation.diagnostics import Diagnostics, residual_tests
 from termstruct.estimation.estimator import Estimator, absent
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.problem import EstimationProblem, ProblemRecord
@@ -24,15 +26,23 @@ from termstruct.estimation.series import (
     health,
     kappa_bias,
     methods,
-    residuals,
     schemes,
     svensson,
 )
 from termstruct.estimation.series.checks import check_problem
+from termstruct.estimation.series.hermite import unit_drift
 from termstruct.estimation.series.kalman import noise_of
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.ridges import fit_clear_of_ridges
-from termstruct.models import Model, Shifted, Simulation, model_class, simulate
+from termstruct.models import (
+    Model,
+    Shifted,
+    Simulation,
+    conditional_moments,
+    lamperti,
+    model_class,
+    simulate,
+)
 from termstruct.models.short_rate.simulation import time_grid
 from termstruct.models.short_rate.svensson_limit import SvenssonLimit
 
@@ -161,7 +171,7 @@ class SeriesProblem(Problem, EstimationProblem):
         return replace(result, times=ahead)
 
     def diagnostics(self, fit: Fit, lags: int | None) -> Diagnostics:
-        return residuals.diagnose(self, fit, lags)
+        return _diagnose(self, fit, lags)
 
     def scheme(self, fit: Fit, kind: str | None) -> Scheme:
         quick = replace(self, errors=False)
@@ -206,3 +216,48 @@ def short_rate_model(estimate: Estimate) -> Model:
     if isinstance(model := estimate.model, Model):
         return model
     raise UnsupportedError(f"This needs a one-factor model, which {estimate.model_name} is not.")
+
+
+def _diagnose(problem: Problem, fit: Fit, lags: int | None) -> Diagnostics:
+    """Each transition's residual, and tests up to ``lags`` that they are independent normals."""
+    count = len(problem.r)
+    lags = max(1, min(10, count // 5)) if lags is None else lags
+    if not (isinstance(lags, int | np.integer) and 0 < lags < count):
+        raise InputError(f"lags must be a whole number from 1 to {count - 1}; got {lags}.")
+    if "innovations" in fit.tables:
+        # With measurement noise the rate is not observed, and only the filter knows the innovation.
+        standardised = normal = fit.tables["innovations"]["standardised"].to_numpy()[-count:]
+    else:
+        model = problem.build(fit.vector)
+        with np.errstate(all="ignore"):
+            mean, variance = conditional_moments(model, problem.r, problem.dt, problem.t)
+            standardised = (problem.r_next - mean) / np.sqrt(variance)
+            normal = _normal_residuals(model, problem, standardised)
+    if not np.isfinite(normal + standardised).all():
+        raise FitError("The fitted model has no valid law at some observations, so no residuals.")
+    values = problem.sample.values - problem.shift
+    columns = {"rate": values[1:], "change": np.diff(values), "standardised": standardised}
+    frame = pd.DataFrame(columns | {"pit": ndtr(normal), "normal": normal})
+    title = f"{problem.model.name} by {problem.method}"
+    return Diagnostics(
+        title, frame.set_index(problem.sample.index[1:]), residual_tests(normal, lags)
+    )
+
+
+def _normal_residuals(model: Model, problem: Problem, standardised: FloatArray) -> FloatArray:
+    """From the exact law where there is one, else from a normal step on the Lamperti scale."""
+    normal, dt = standardised, problem.dt
+    if not model.time_dependent:
+        mu, slope, bend = unit_drift(model, problem.r, 2)
+        innovation = lamperti(model, problem.r_next, problem.r) - dt * mu
+        innovation -= dt**2 / 2 * (mu * slope + bend / 2)
+        normal = innovation / np.sqrt(dt * np.exp(slope * dt))
+    if not model.has("cdf"):
+        return normal
+    try:
+        chance = model.cdf(problem.r_next, problem.r, dt, problem.t)
+    except (UnsupportedError, OverflowError):
+        # An approximate method, or a poor model, can land where the exact law cannot be computed.
+        return normal
+    # Far in a tail the probability rounds to 0 or 1, and no longer ranks the outliers.
+    return np.where(np.minimum(chance, 1 - chance) > 1e-12, ndtri(chance), normal)

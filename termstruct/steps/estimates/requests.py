@@ -61,8 +61,8 @@ class Estimate(Request, o.FitsSeries, o.Resampled, Drawn):
             words = " only says whose curves ", Use("cross_section"), " reads."
             raise UsageError(Use("market"), *words)
         if twice := sorted(super()._keywords.keys() & (self.method_options or {}).keys()):
-            words = f"{twice[0]} is given twice: by its own option, and in "
-            raise UsageError(words, Use("method_options"), ".")
+            start = f"{twice[0]} is given twice: by its own option, and in "
+            raise UsageError(start, Use("method_options"), ".")
 
     def _takes_setting(self, name: str) -> bool:
         return bool(self.cross_section)

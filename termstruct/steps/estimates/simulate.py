@@ -80,7 +80,8 @@ class Paths(StepResult):
 def simulate(request: Simulate, space: Workspace) -> Paths:
     uniforms = None if request.uniforms is None else read_uniforms(request.uniforms)
     paths, steps = (USUAL_PATHS, USUAL_STEPS) if uniforms is None else uniforms.shape
-    design = _design(request) | {"steps": request.steps or steps, "paths": request.paths or paths}
+    design = _design(request)
+    design |= {"steps": request.steps or steps, "paths": request.paths or paths}
     history = None
     if request.estimate is None:
         step = tenor_years(USUAL_STEP) if request.dt is None else request.dt

@@ -60,7 +60,7 @@ def make_grid(sample: Sample, values: Mapping[str, float], substeps: int) -> Gri
 def grid_warnings(sample: Sample, grid: Grid, draws: Mapping[str, FloatArray]) -> list[str]:
     """Warnings about the imputed path, in the light of the draws."""
     typical = {name: float(np.median(values)) for name, values in draws.items()}
-    found = []
+    found: list[str] = []
     if _speed(sample, typical) * grid.width.max() > _COARSE:
         found.append(
             Notice(

@@ -213,7 +213,7 @@ def _summarise(draws: FloatArray, parameters: tuple[str, ...]) -> pd.DataFrame:
 
 
 def _mixing_warnings(table: pd.DataFrame, chains: int) -> list[str]:
-    found = []
+    found: list[str] = []
     if len(apart := table.index[~(table["r_hat"] <= _R_HAT)]):
         found.append(
             Notice(
