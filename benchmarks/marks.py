@@ -14,8 +14,7 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, figure
 from termstruct import Store, read_quotes
-from termstruct.steps import Fit
-from termstruct.steps.book.book import marked_books
+from termstruct.steps import Fit, Price
 
 BONDS = SHARED / "data" / "bonds"
 FOLDS = 5
@@ -37,14 +36,11 @@ def fitted(quotes: pd.DataFrame) -> Iterator[Store]:
 def errors(store: Store, withheld: pd.DataFrame, mark: str) -> pd.DataFrame:
     """Each bond's mark less its quote, in points and as a spread in basis points."""
     day = withheld["date"].iloc[0].date()
-    [found] = marked_books(store, withheld[TERMS], date=day, mark=mark)
-    book = found.book
-    points = book.dirty - book.book.groups[0].flows.accrued - withheld["price"].to_numpy()
+    bonds = Price(withheld[TERMS], date=day, mark=mark).run(store).stored.valuation.bonds
+    points = bonds["clean"] - withheld["price"].to_numpy()
     years = (withheld["maturity"] - withheld["date"]).dt.days.to_numpy() / 365.25
-    bp = -points / book.key_rate_dv01([1.0])[:, 0]
-    return pd.DataFrame(
-        {"points": points, "bp": bp, "years": years, "mark": book.book.frame["mark"]}
-    )
+    bp = -1e4 * points / (bonds["dirty"] * bonds["effective_duration"])
+    return pd.DataFrame({"points": points, "bp": bp, "years": years, "mark": bonds["mark"]})
 
 
 def rms(values: pd.Series) -> float:

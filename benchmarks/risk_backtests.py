@@ -14,10 +14,9 @@ import termstruct as ts
 from benchmarks.harness import SHARED, figure
 from termstruct.cli.main import main
 from termstruct.pricing.marked import mark_book
-from termstruct.risk.backtest import BacktestPlan, book_backtest
-from termstruct.risk.exposure import window_estimate
-from termstruct.risk.moves import TENORS, curve_moves
-from termstruct.risk.value_at_risk import RiskSettings
+from termstruct.risk.backtest import BacktestPlan, book_backtest, window_estimate
+from termstruct.risk.history import TENORS, FactorHistory
+from termstruct.risk.scenarios import RiskSettings
 from termstruct.steps.history import curve_history
 
 BOOKS = {
@@ -72,8 +71,9 @@ def tested(market: str, history: pd.DataFrame, **options: object) -> list:
 
 def under_model(market: str, history: pd.DataFrame, model: str) -> list:
     """As ``ts.backtest`` with this model, but each year's estimate serves all seven books."""
-    fit = cache(partial(window_estimate, history, model=model))
-    plan = BacktestPlan(curve_moves(history), RiskSettings("model", 21, paths=5000, seed=0), 0.99)
+    past = FactorHistory.of(history, None, market)
+    fit = cache(partial(window_estimate, past, model=model))
+    plan = BacktestPlan(past.steps(), RiskSettings("model", 21, paths=5000, seed=0), 0.99)
     books = [zeros(shares, market, history.mean()) for shares in BOOKS.values()]
     return [book_backtest(mark_book(book, CURVE), plan, fit) for book in books]
 

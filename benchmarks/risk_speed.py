@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import termstruct as ts
 from benchmarks.harness import figure, seconds
-from termstruct.risk.moves import TENORS
+from termstruct.risk.history import TENORS
 
 TODAY = dt.date(2025, 1, 15)
 CURVE = ts.NelsonSiegel(0.045, -0.01, 0.01, 2.0, settlement=TODAY)

@@ -71,8 +71,8 @@ class Voice:
     def again(self, options: Mapping[str, Any]) -> str:
         """A clause of advice. Options of None are to be dropped."""
         added = {name: value for name, value in options.items() if value is not None}
-        dropped = " or ".join(self.mention(name) for name in options if name not in added)
-        return f"give {self.options(added)}" + f", with no {dropped}" * bool(dropped)
+        dropped = " and ".join(self.mention(name) for name in options if name not in added)
+        return f"give {self.options(added)}" + f", and leave out {dropped}" * bool(dropped)
 
     def command(self, command: Command) -> str:
         words = [*(repr(_simple(each)) for each in command.arguments)]
@@ -102,8 +102,12 @@ class FlagVoice(Voice):
 
     def command(self, command: Command) -> str:
         words = shlex.join([*self.program, *command.step.split(), *map(str, command.arguments)])
-        line = f"{words} {self.options(command.options)}".rstrip()
-        return f"`{line}`" if "'" in line else f"'{line}'"
+        return quoted(f"{words} {self.options(command.options)}".rstrip())
+
+
+def quoted(line: str) -> str:
+    """A command line within a sentence, between marks that it does not itself hold."""
+    return f"`{line}`" if "'" in line else f"'{line}'"
 
 
 class KeyVoice(Voice):
@@ -199,6 +203,14 @@ def framed(before: str, message: Part, *after: Part, severity: Severity | None =
     inner = as_notice(message)
     rank = inner.severity if severity is None else severity
     return Notice(inner.code, before, inner, *after, severity=rank, **inner.facts)
+
+
+def clause(message: Part) -> Notice:
+    """A notice as the cause of something else, with no full stop of its own."""
+    inner = as_notice(message)
+    *parts, last = inner._parts or ("",)
+    last = last.removesuffix(".") if isinstance(last, str) else last
+    return Notice(inner.code, *parts, last, **inner.facts)
 
 
 def joined(separator: str, parts: Iterable[Part]) -> Notice:

@@ -5,6 +5,8 @@ import re
 
 from termstruct.errors import InputError
 
+BUSINESS_DAYS = 252
+_DAYS = {"D": 1, "W": 5, "M": 21, "Y": BUSINESS_DAYS}
 _PER_YEAR = {"": 1.0, "Y": 1.0, "M": 12.0, "W": 365 / 7, "D": 365.0}
 _TENOR = re.compile(r"(\d+\.?\d*|\.\d+)(?:/(\d+\.?\d*))?\s*([YMWD]?)")
 
@@ -28,3 +30,13 @@ def tenor_label(years: float) -> str:
         if round(count) >= 1 and abs(count - round(count)) < 1e-9:
             return f"{round(count)}{unit}"
     return f"{years * 12:g}M" if years < 1 else f"{years:g}Y"
+
+
+def business_days(horizon: str | float) -> int:
+    """A risk horizon in business days: ``10D`` is 10, a week 5, a month 21 and a year 252."""
+    years = tenor_years(horizon)
+    unit = re.fullmatch(r"([\d.]+)\s*([DWMY])", str(horizon).strip().upper())
+    days = round(float(unit[1]) * _DAYS[unit[2]] if unit else years * BUSINESS_DAYS)
+    if not 1 <= days <= 30 * BUSINESS_DAYS:
+        raise InputError(f"The horizon must be from a day to 30 years; got {horizon!r}.")
+    return days

@@ -5,9 +5,7 @@ import gc
 import io
 import sys
 import warnings
-from contextlib import suppress
 from functools import cache, partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,14 @@ import click
 
 from termstruct import __version__, steps
 from termstruct.cli.commands import command_of, help_text
-from termstruct.cli.output import note, reporting, warn
+from termstruct.cli.jobs import demo, run
+from termstruct.cli.output import note, reporting, tell
 from termstruct.errors import TermstructWarning, suggestion
 from termstruct.notices import as_notice, class_name
 from termstruct.text import printable
 
 COMMANDS = ("demo", *dict.fromkeys(each.split()[0] for each in steps.COMMANDS), "run")
+_OWN = {"demo": demo, "run": run}
 _GROUPS = {
     "ingest": """Load files of bond quotes, rates, curves, price indices or volatilities.
 
@@ -41,25 +41,14 @@ Example:
 
 def _command(name: str) -> click.Command:
     """A step's command, or a group of them, which may also be a step itself."""
-    old = None
-    with suppress(ImportError):
-        old = import_module(f"termstruct.cli.{name.replace('-', '_')}").command
-    own = {}
-    for each in steps.COMMANDS:
-        with suppress(ImportError, AttributeError):
-            if each.split()[0] == name:
-                own[each] = getattr(steps, class_name(each))
-    if not own:
-        return old or click.Command(name)
-    if list(own) == [name]:
-        return command_of(own[name])
-    inner = [command_of(kind) for each, kind in own.items() if each != name]
-    inner = [*getattr(old, "commands", {}).values(), *inner]
-    if name in own:
-        return command_of(
-            own[name], partial(click.Group, commands=inner, invoke_without_command=True)
-        )
-    return click.Group(name, inner, help=help_text(_GROUPS[name]))
+    if name in _OWN:
+        return _OWN[name]
+    kinds = {c: getattr(steps, class_name(c)) for c in steps.COMMANDS if c.split()[0] == name}
+    inner = [command_of(kind) for command, kind in kinds.items() if command != name]
+    if name not in kinds:
+        return click.Group(name, inner, help=help_text(_GROUPS[name]))
+    group = partial(click.Group, commands=inner, invoke_without_command=True)
+    return command_of(kinds[name], group if inner else click.Command)
 
 
 class _Commands(click.Group):
@@ -80,7 +69,7 @@ class _Commands(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", TermstructWarning)
-            warnings.showwarning = lambda message, *_, **__: warn(as_notice(message))
+            warnings.showwarning = lambda message, *_, **__: tell([as_notice(message)])
             try:
                 with reporting(ctx):
                     return super().invoke(ctx)

@@ -4,7 +4,7 @@ import os
 import shlex
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from termstruct.errors import TermstructError, UsageError
-from termstruct.notices import FLAGS, FlagVoice, Notice, Voice, worded
-from termstruct.report.columns import Column
+from termstruct.notices import FLAGS, FlagVoice, Notice, Voice, quoted, worded
 from termstruct.text import printable
 
 if TYPE_CHECKING:
-    from termstruct.report.records import Cells, Records
+    from termstruct.report.content import Table, Text
+    from termstruct.report.records import Records
     from termstruct.steps.request import Request
     from termstruct.steps.result import StepResult
 
@@ -45,7 +45,7 @@ class TypedVoice(FlagVoice):
                     words.append(each)
                 else:
                     flags.append(self.option(name, each))
-        return f"run `{' '.join([shlex.join(words), *flags])}`"
+        return f"run {quoted(' '.join([shlex.join(words), *flags]))}"
 
 
 def named_db(ctx: click.Context) -> Path | None:
@@ -73,26 +73,33 @@ def reporting(
 
 
 def show(result: "StepResult", output_format: str, voice: Voice = FLAGS) -> None:
-    """Print a result: as JSON or CSV with every field in decimals, or as its tables."""
+    """Print a result: as its tables, or as JSON or CSV with every field in decimals."""
+    if output_format == "table":
+        print_blocks(result._blocks(), voice)
+        return
+    print_records(result._records() if output_format == "json" else result._rows(), output_format)
+    for text in result._caption():
+        note(worded(text, voice))
+
+
+def print_records(records: "Records", output_format: str) -> None:
     from termstruct.plain import to_json
-    from termstruct.report.content import Text
     from termstruct.report.records import to_csv
+
+    is_json = output_format == "json"
+    _echo(to_json(records, indent=2) if is_json else to_csv(records), nl=is_json)
+
+
+def print_blocks(blocks: Iterable["Text | Table"], voice: Voice = FLAGS) -> None:
+    from termstruct.report.content import Text
     from termstruct.report.terminal import lines
 
-    if output_format == "table":
-        blocks = list(result._blocks())
-        asides = [each for each in blocks if isinstance(each, Text) and each.style == "aside"]
-        if shown := list(lines((each for each in blocks if each not in asides), voice)):
-            _echo("\n".join(shown))
-        remarks: Iterable[str] = (each.text for each in asides)
-    else:
-        is_json = output_format == "json"
-        _echo(
-            to_json(result._records(), indent=2) if is_json else to_csv(result._rows()), nl=is_json
-        )
-        remarks = result._caption()
-    for text in remarks:
-        note(worded(text, voice))
+    every = list(blocks)
+    asides = [each for each in every if isinstance(each, Text) and each.style == "aside"]
+    if shown := list(lines((each for each in every if each not in asides), voice)):
+        _echo("\n".join(shown))
+    for aside in asides:
+        note(worded(aside.text, voice))
 
 
 def tell(notices: Iterable[Notice], voice: Voice = FLAGS) -> None:
@@ -100,32 +107,7 @@ def tell(notices: Iterable[Notice], voice: Voice = FLAGS) -> None:
     from termstruct.steps.result import labelled
 
     for notice in notices:
-        note(labelled(notice, worded(notice, voice)))
-
-
-def emit(
-    result: "Records",
-    output_format: str,
-    columns: Sequence[Column] | None = None,
-    *,
-    title: str = "",
-) -> None:
-    """Print a frame, a list of records or one record. A frame's index is not printed.
-
-    JSON and CSV hold every field, with a nested one as ``params.beta0`` in CSV. A table shows
-    the ``title`` and those of ``columns`` that are present.
-    """
-    from termstruct.plain import to_json
-    from termstruct.report.records import cells, to_csv
-
-    if output_format == "json":
-        _echo(to_json(result, indent=2))
-    elif output_format == "csv":
-        _echo(to_csv(result), nl=False)
-    else:
-        if title:
-            say(title)
-        _print_table(cells(result, columns))
+        note(labelled(notice, " ".join(worded(notice, voice).split("\n"))))
 
 
 def _echo(text: str, *, nl: bool = True, err: bool = False) -> None:
@@ -136,57 +118,9 @@ def _echo(text: str, *, nl: bool = True, err: bool = False) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), (sys.stderr if err else sys.stdout).fileno())
 
 
-def _print_table(columns: Sequence["Cells"]) -> None:
-    from rich.cells import cell_len
-
-    # Padded by hand: no figure may be cut to fit a terminal, and long tables must be quick.
-    padded = []
-    for title, texts, is_text in columns:
-        width = max(map(cell_len, [title, *texts]))
-        gaps = [(text, " " * (width - cell_len(text))) for text in (title, "-" * width, *texts)]
-        padded.append([text + gap if is_text else gap + text for text, gap in gaps])
-    if padded:
-        _echo("\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True)))
-
-
-def say(text: str = "") -> None:
-    """Print a line of a table-format result."""
-    _echo("\n".join(printable(line) for line in text.split("\n")))
-
-
 def note(text: str) -> None:
     """Tell the user something that is not the result."""
-    _echo(printable(worded(text)), err=True)
-
-
-def warn(text: str) -> None:
-    note(f"Warning: {worded(text)}")
-
-
-def save_table(
-    result: "Records",
-    path: Path | None,
-    columns: Sequence[Column] | None = None,
-    *,
-    name: str = "Table",
-    file_format: str | None = None,
-) -> None:
-    """Write a table to the file that ``--out`` names, if any: CSV, or JSON or xlsx by its name."""
-    if path is not None:
-        from termstruct.report.files import write_table
-
-        store = click.get_current_context().find_root().obj.expanduser()
-        write_table(path, result, name=name, columns=columns, file_format=file_format, spare=store)
-        note(f"Wrote {path}")
-
-
-def save_plot(result: object, path: Path | None, **options: Any) -> None:
-    """Draw a result (or save a ready figure) to the file that ``--plot`` names, if any."""
-    if path is not None:
-        from termstruct.report.plot import plot
-
-        plot(result, path, **options)
-        note(f"Drew {path}")
+    _echo(printable(text), err=True)
 
 
 @contextmanager

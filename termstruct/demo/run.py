@@ -7,8 +7,9 @@ from termstruct.demo.folder import MARK, WRITTEN, write_folder
 from termstruct.demo.market import simulate_market
 from termstruct.demo.recovery import Recovery, recovery
 from termstruct.errors import InputError
-from termstruct.job.run import Watch, run_job
+from termstruct.job.run import run_job
 from termstruct.job.summary import DONE, UP_TO_DATE, JobSummary
+from termstruct.steps.workspace import Watch
 
 
 def run_demo(

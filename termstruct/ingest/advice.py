@@ -4,8 +4,6 @@ A reader that cannot go on raises ``ReadingError`` with the options that might h
 reads the file again under each, and the message keeps only those that get further.
 """
 
-import json
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -18,10 +16,6 @@ Options = TypeVar("Options")
 Result = TypeVar("Result")
 
 _FURTHER_QUESTIONS = 2
-_FLAG = re.compile(r"(?<![\w'\"/-])--([a-z][a-z-]*[a-z])")
-_VALUE = re.compile(r" ('[^']*'|[^\s;()]*[^\s;(),.:])")
-_SWITCHES = ("skip-bad-rows", "update-terms")
-_NOT_VALUES = re.compile(r"says|names|chooses|converts|stores|is|or|and|to|if|for|as|in|gives")
 
 
 @dataclass(frozen=True)
@@ -186,36 +180,3 @@ def _trial(
         return [proof for proofs in passed for proof in proofs] if passed else None
     except InputError:
         return None
-
-
-def in_job_terms(text: str) -> str:
-    """A message with each flag written as a job file's key: ``--unit bp`` as ``unit = "bp"``."""
-    parts, done = [], 0
-    for flag in _FLAG.finditer(text):
-        if flag.start() < done:
-            continue
-        key, value = flag[1].replace("-", "_"), _VALUE.match(text, flag.end())
-        parts.append(text[done : flag.start()])
-        done = flag.end()
-        if flag[1] in _SWITCHES:
-            parts.append(f"{key} = true")
-        elif value and not _NOT_VALUES.fullmatch(value[1]):
-            parts.append(f"{key} = {_toml(key, value[1].strip(chr(39)))}")
-            done = value.end()
-        else:
-            parts.append(f"the key {key}")
-    return "".join([*parts, text[done:]])
-
-
-def _toml(key: str, value: str) -> str:
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False)
-
-    if key in ("map", "where"):
-        name, _, rest = value.partition("=")
-        bare = name.isidentifier() and name.isascii()
-        return f"{{ {name if bare else quoted(name)} = {quoted(rest)} }}"
-    if key == "include":
-        return json.dumps(value.split(","))
-    numeric = key in ("settlement_lag", "discount_days", "level")
-    return value if numeric and value.replace(".", "", 1).isdecimal() else quoted(value)

@@ -17,10 +17,9 @@ from termstruct.instruments.arguments import price_problems
 from termstruct.instruments.exercise import Exercise
 from termstruct.instruments.kinds import CASH, Kind, kind_of
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.schedule import clause
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import DateLike, as_date
-from termstruct.notices import Notice
+from termstruct.notices import Notice, clause
 
 
 class DiscountCurve(Protocol):

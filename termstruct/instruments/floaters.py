@@ -15,11 +15,11 @@ from termstruct.instruments.fixings import Fixings, growth, published_rates, val
 from termstruct.instruments.floating import FloatingCoupons, RateSeries
 from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
-from termstruct.instruments.schedule import clause, refuse, schedule, term_problems
+from termstruct.instruments.schedule import refuse, schedule, term_problems
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_days
 from termstruct.markets.indices import floater_rules
-from termstruct.notices import Command, Notice, Use
+from termstruct.notices import Command, Notice, Use, clause
 
 _WIDEST_MARGIN = 0.04
 _NO_SWAP_CURVE = Notice(

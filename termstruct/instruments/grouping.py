@@ -26,10 +26,11 @@ from termstruct.instruments.kinds import (
     known_kinds,
 )
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.schedule import DATE_TERMS, Terms, clause, numbers, refuse
+from termstruct.instruments.schedule import DATE_TERMS, Terms, numbers, refuse
 from termstruct.markets import Convention, convention
 from termstruct.markets.conventions import varied
 from termstruct.markets.dates import DateLike, as_date
+from termstruct.notices import clause
 
 Batches: TypeAlias = list[tuple[IntArray, Batch]]
 """Each batch, with its instruments' positions in the list or table."""

@@ -13,7 +13,7 @@ from termstruct.errors import InputError
 from termstruct.instruments.accrual import Cycle, Schedule
 from termstruct.markets import Convention, convention
 from termstruct.markets.dates import MISSING, Dates, as_dates, as_days, split
-from termstruct.notices import Notice, as_notice, framed, joined
+from termstruct.notices import as_notice, framed, joined
 
 Terms: TypeAlias = pd.DataFrame | Mapping[str, object]
 """Columns ``coupon`` (decimal) and ``maturity``; optionally ``id``, ``line``, ``kind``,
@@ -113,13 +113,6 @@ def refuse(terms: Terms, problems: Mapping[int, str]) -> None:
         if len(problems) > _SHOWN:
             lines.append(f"And {len(problems) - _SHOWN} more.")
         raise InputError(joined("\n", lines))
-
-
-def clause(error: InputError) -> Notice:
-    """An error as the cause of a row's problem, which has no full stop of its own."""
-    *parts, last = error.notice._parts or ("",)
-    last = last.removesuffix(".") if isinstance(last, str) else last
-    return Notice(error.notice.code, *parts, last, **error.notice.facts)
 
 
 def numbers(values: object, what: str) -> FloatArray:

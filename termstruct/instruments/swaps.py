@@ -18,12 +18,12 @@ from termstruct.instruments.fixings import (
 )
 from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
-from termstruct.instruments.schedule import clause, refuse
+from termstruct.instruments.schedule import refuse
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_dates, as_days, day_in, split
 from termstruct.markets.indices import swap_rules
 from termstruct.markets.rule_books import SwapRules
-from termstruct.notices import Command
+from termstruct.notices import Command, clause
 
 _LONGEST = 100
 

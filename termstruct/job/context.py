@@ -1,45 +1,55 @@
-"""What the steps of a run share."""
+"""What the steps of a run share, and the terms in which they give advice."""
 
 import datetime as dt
-import re
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from termstruct.codes import Severity
+from termstruct.codes import Code, Severity
 from termstruct.db import Store
 from termstruct.errors import TermstructError
-from termstruct.ingest.advice import in_job_terms
-from termstruct.job.spec import Job
+from termstruct.job.spec import Job, Planned
 from termstruct.job.summary import FAILED, SKIPPED, WAITING, JobSummary, Outcome, Step
-from termstruct.notices import Part, as_notice, worded
-from termstruct.parallel import Progress
+from termstruct.notices import Command, KeyVoice, Notice, Part, as_notice, worded
+from termstruct.steps.book.requests import ChoosesModel
 from termstruct.steps.request import Request
 from termstruct.steps.result import StepResult
+from termstruct.steps.values import items
+from termstruct.steps.workspace import Watch
 
 Answer = TypeVar("Answer", bound=StepResult)
-Watch = Callable[[str], AbstractContextManager[Progress | None]]
-"""Given a step's name, gives the callback for that step's progress."""
-
-_QUOTED_COMMAND = re.compile(r"((?<!\w)'[a-z][a-z-]* [^'\n]*--[^'\n]*'|termstruct [a-z][^\n]*)")
-_PAIR = r" \w+=[\w.-]*\w"
-_PAIRS = re.compile(rf"--(param|fix){_PAIR}(?: --\1{_PAIR})*")
 
 
-def as_keys(message: Part) -> str:
-    """A message with a job file's keys in place of flags, but for the commands that it quotes."""
-    parts = _QUOTED_COMMAND.split(worded(message))
-    return "".join(
-        part if k % 2 else in_job_terms(_PAIRS.sub(_inline_table, part))
-        for k, part in enumerate(parts)
-    )
+class JobVoice(KeyVoice):
+    """A job's keys, each with the table that it belongs in where that is not the step's own."""
 
+    def __init__(self, tables: Mapping[str, Any]) -> None:
+        self.tables = tables
 
-def _inline_table(flags: re.Match[str]) -> str:
-    pairs = (pair.replace("=", " = ") for pair in flags[0].split()[1::2])
-    return f"{flags[1]} = {{ {', '.join(pairs)} }}"
+    def mention(self, name: str) -> str:
+        counted = " (which counts the [[estimate]] tables from 1)" * (name == "estimate")
+        return super().mention(name) + counted
+
+    def options(self, options: Mapping[str, Any]) -> str:
+        """The backtest follows ``[risk]``, and both take their book from ``[portfolio]``."""
+        text = super().options(options)
+        if "risk" in self.tables and (levels := options.get("levels") or options.get("level")):
+            lowered = f"{self.option('levels', items(levels))} under [risk]"
+            own = f", and {self.option('level', max(items(levels)))} under [backtest]"
+            return lowered + own * ("level" in self.tables.get("backtest", ()))
+        given = [name for name, value in options.items() if value is not None]
+        if "portfolio" in self.tables and given and set(given) <= ChoosesModel.options.keys():
+            overruled = any(name in self.tables.get("risk", ()) for name in given)
+            return f"{text} under [portfolio]" + " and [risk]" * overruled
+        return text
+
+    def command(self, command: Command) -> str:
+        if command.step in ("panel", "calibrate") and "model" in command.options:
+            keys = {command.step: command.options["model"]}
+            keys |= {k: x for k, x in command.options.items() if k == "label"}
+            return f"an [[estimate]] with {super().options(keys)}"
+        return super().command(command)
 
 
 @dataclass
@@ -55,53 +65,69 @@ class Run:
     """The days whose curves this run has fitted."""
     series: str | None = None
     """The short-rate series, once it is up to date."""
-    breaches: list[str] = field(default_factory=list)
+    breaches: list[Notice] = field(default_factory=list)
     """The alerts about the book: its suspect marks, and the limits on its risk that are broken."""
+    _current: str = ""
 
     def step(self, name: str, work: Callable[[], Outcome], *, ready: bool = True) -> bool:
         """Do one step and record how it went. Say whether it left anything to build on."""
+        self._current = name
         with warnings.catch_warnings(record=True) as caught:
             try:
                 status, detail = work() if ready else (SKIPPED, "an earlier step failed")
             except (TermstructError, OSError) as error:
-                status, detail = FAILED, as_notice(error)
+                status, detail = FAILED, as_notice(error, Code.FAILURE)
+                self.summary.notices.append(detail)
             except Exception as error:  # a fault of ours must not cost the other steps their run
                 status, detail = FAILED, f"Unexpected {type(error).__name__}: {error}"
-        self.warn(*(as_notice(each.message) for each in caught))
-        self.summary.steps.append(Step(name, status, as_keys(detail)))
+        self.warn(*(each.message for each in caught))
+        self.summary.steps.append(Step(name, status, self._worded(detail)))
         return status not in (FAILED, SKIPPED)
 
-    def do(self, request: Request, kind: type[Answer]) -> Answer:
+    def do(self, request: Request, kind: type[Answer], *, quiet: bool = False) -> Answer:
         """Run a request on the job's store. Its warnings join the run's, unless it was reused."""
-        result = request.run(self.store, watch=self.watch)
-        if not result.reused:
+        shared = {
+            k: x for k, x in self.parallel.items() if k in request.options.keys() - request.given
+        }
+        result = request.replace(**shared).run(self.store, watch=self.watch)
+        if not (result.reused or quiet):
             self.warn(*(each for each in result.notices if each.severity > Severity.NOTE))
         assert isinstance(result, kind)
+        self.summary.results[self._current] = result
         return result
 
-    def warn(self, *messages: str) -> None:
-        held = self.summary.warnings
-        held += [text for text in dict.fromkeys(map(as_keys, messages)) if text not in held]
+    def warn(self, *messages: Part) -> None:
+        self._add(self.summary.warnings, messages)
+
+    def alert(self, *messages: Part) -> None:
+        self._add(self.summary.alerts, messages)
+
+    def _add(self, held: list[str], messages: tuple[Part, ...]) -> None:
+        for notice in map(as_notice, messages):
+            if (text := self._worded(notice)) not in held:
+                held.append(text)
+                self.summary.notices += [notice] * (notice not in self.summary.notices)
+
+    def _worded(self, message: Part) -> str:
+        return worded(message, JobVoice(self.job.tables))
 
     @property
     def curve(self) -> dict[str, Any]:
         """The ``market`` and ``label`` of the job's curves, as keywords."""
-        return {"market": self.job.market, "label": self.job.fit.label}
+        return {"market": self.job.market, "label": self.job.label}
 
     def days(self, status: str = "ok") -> list[dt.date]:
         """The job's days that have a curve, or with status ``failed`` those that have none."""
         fit = self.job.fit
         return self.store.curves.dates(**self.curve, start=fit.start, end=fit.end, status=status)
 
-    def estimate_id(self, number: int | None) -> int | None:
-        """The stored id of one of the job's estimates, counting from 1."""
-        return self.summary.estimates[number - 1] if number else None
-
-    def lacks_estimate(self, number: int | None) -> Outcome | None:
-        """Why a step that needs one of the job's estimates cannot be done, if it cannot."""
-        if not number or self.estimate_id(number) is not None:
-            return None
-        name = f"estimate {number}"
+    def with_estimate(self, planned: Planned, work: Callable[[Any], Outcome]) -> Outcome:
+        """Do some work on a request that has the stored id of the job's estimate, if it has one."""
+        if planned.estimate is None:
+            return work(planned.request)
+        if (stored := self.summary.estimates[planned.estimate - 1]) is not None:
+            return work(planned.request.replace(estimate=stored))
+        name = f"estimate {planned.estimate}"
         return WAITING if self.status(name) == WAITING else SKIPPED, f"it needs {name}"
 
     def status(self, name: str) -> str | None:

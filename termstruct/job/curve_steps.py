@@ -4,25 +4,28 @@ import datetime as dt
 
 from termstruct.codes import Code, Severity
 from termstruct.errors import counted, listing
-from termstruct.job import spec
 from termstruct.job.context import Run
-from termstruct.job.source_spec import CurveFiles
+from termstruct.job.spec import Files
 from termstruct.job.summary import DONE, FAILED, PARTLY_DONE, UP_TO_DATE, Outcome
 from termstruct.notices import Command, Notice, framed
+from termstruct.steps.common import CurveMethod
 from termstruct.steps.curves.alerts import age_alerts, day_alerts
 from termstruct.steps.curves.curve import DerivedSeries
 from termstruct.steps.curves.fit import Fitted
 from termstruct.steps.curves.requests import Fit, ShortRate
+from termstruct.steps.options import given_of
 
 _DAYS_CHECKED = 5
 
 
 def fit(run: Run) -> Outcome:
-    wanted = run.job.fit
-    tables = (each for each in run.job.sources if isinstance(each, CurveFiles))
-    methods = [each.method_options for each in tables if each.label == wanted.label]
-    options = wanted.options or next(filter(None, methods), {})
-    result = _fitted(run, Fit(label=wanted.label, **options))
+    """With no options of its own, it takes the method of the source that fills its label."""
+    request = run.job.fit.replace(real=None, label=run.job.label)
+    loads = (each.request for each in run.job.sources if isinstance(each, Files))
+    methods = (given_of(x, CurveMethod) for x in loads if x.given.get("label") == request.label)
+    if not request._stated:
+        request = request.replace(**next(filter(None, methods), {}))
+    result = _fitted(run, request)
     run.fitted = [day.date for day in result.new if day.status == "ok"]
     return _outcome(run, result)
 
@@ -35,8 +38,7 @@ def _fitted(run: Run, request: Fit) -> Fitted:
     """A job's file states all of its options, and its alerts stand for the days' own warnings."""
     job = run.job
     request = request.replace(market=job.market, start=job.fit.start, end=job.fit.end)
-    result = request.replace(**run.parallel)._in_full().run(run.store, watch=run.watch)
-    assert isinstance(result, Fitted)
+    result = run.do(request._in_full(), Fitted, quiet=True)
     told = (each for each in result.notices if each.severity > Severity.NOTE)
     run.warn(*(each for each in told if each not in result.day_notices))
     return result
@@ -57,8 +59,8 @@ def _outcome(run: Run, result: Fitted) -> Outcome:
     return PARTLY_DONE if failed else DONE, detail
 
 
-def short_rate(run: Run, wanted: spec.ShortRate) -> Outcome:
-    result = run.do(ShortRate(**run.curve, **wanted.given()), DerivedSeries)
+def short_rate(run: Run, wanted: ShortRate) -> Outcome:
+    result = run.do(wanted.replace(**run.curve), DerivedSeries)
     run.series = result.series
     return UP_TO_DATE if result.reused else DONE, f"series {result.series}"
 
@@ -66,7 +68,7 @@ def short_rate(run: Run, wanted: spec.ShortRate) -> Outcome:
 def curve_alerts(run: Run, *, recent: bool = True) -> list[Notice]:
     """Of the latest day, and of the last few days that this run fitted."""
     job, last = run.job, run.days()[-1]
-    limits = job.alerts.of_curves
+    limits = job.alerts
     found = age_alerts(job.market, last, min(job.fit.end or dt.date.max, dt.date.today()), limits)
     if later := [day for day in run.days("failed") if day > last]:
         words = f"No curve could be fitted for {listing(later)}."

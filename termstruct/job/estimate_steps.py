@@ -1,11 +1,8 @@
 """A job's estimates: of a series, of the curves' history, and of swaption quotes."""
 
-from typing import Any
-
 from termstruct.codes import Code
 from termstruct.errors import FitError, InputError
 from termstruct.job.context import Run
-from termstruct.job.estimate_spec import Calibration, PanelEstimate, SeriesEstimate
 from termstruct.job.summary import DONE, FAILED, UP_TO_DATE, WAITING, Outcome
 from termstruct.notices import Notice, framed
 from termstruct.steps.estimates.requests import Calibrate, Estimate, Panel
@@ -15,19 +12,14 @@ _FEWEST_RATES = 20
 _FEWEST_CURVES = 60
 
 
-def estimate(run: Run, wanted: SeriesEstimate | PanelEstimate | Calibration) -> Outcome:
-    given: dict[str, Any] = {"reuse": True, **wanted.given()}
-    if not given.get("bootstrap"):
-        given.pop("bootstrap_kind", None)
-    if isinstance(wanted, SeriesEstimate):
-        given.setdefault("series", run.series)
-        return _of_series(run, Estimate(**given, **run.parallel))
-    given |= {"market": run.job.market, "label": wanted.label or run.job.fit.label}
-    if isinstance(wanted, Calibration):
-        return _of_swaptions(run, Calibrate(**given))
+def estimate(run: Run, request: Estimate | Panel | Calibrate) -> Outcome:
+    if isinstance(request, Estimate):
+        return _of_series(run, request.replace(series=request.series or run.series))
+    request = request.replace(market=run.job.market, label=request.label or run.job.label)
+    if isinstance(request, Calibrate):
+        return _of_swaptions(run, request)
     # A valuation of the day that [fit] ends on must not rest on later curves.
-    given.setdefault("end", run.job.fit.end)
-    return _of_history(run, Panel(**given, **run.parallel))
+    return _of_history(run, request.replace(end=request.end or run.job.fit.end))
 
 
 def _of_series(run: Run, request: Estimate) -> Outcome:

@@ -8,48 +8,44 @@ from termstruct import __version__
 from termstruct.codes import Code
 from termstruct.job.context import Run
 from termstruct.job.curve_steps import curve_alerts
-from termstruct.job.estimate_spec import SeriesEstimate
-from termstruct.job.spec import Report
 from termstruct.job.summary import DONE, FAILED, SKIPPED, UP_TO_DATE, Outcome
-from termstruct.notices import Command, Notice, worded
+from termstruct.notices import Command, Notice
 from termstruct.plain import fingerprint
-from termstruct.steps.report.requests import PreparedReport
+from termstruct.steps.estimates.requests import Estimate
+from termstruct.steps.report.requests import PreparedReport, Report
 
 
 def report(run: Run, wanted: Report) -> Outcome:
     store, summary, day = run.store, run.summary, run.days()[-1]
-    paths = wanted.paths(day)
+    paths = wanted._paths(day)
     summary.report, names = paths[0], "\n".join(map(str, paths))
-    alerts = [*run.breaches, *curve_alerts(run, recent=False)]
+    alerts: list[str] = [*run.breaches, *curve_alerts(run, recent=False)]
     alerts += [step.sentence for step in summary.steps if step.status in (FAILED, SKIPPED)]
-    if run.job.portfolio is not None and summary.valuation is None:
+    if run.job.book and summary.valuation is None:
         alerts.append("This run did not value the book. Any value shown is an earlier one.")
-    summary.alerts += [
-        worded(_refitted(old, fitted))
-        for fitted in run.fitted
-        for old in wanted.paths(fitted)
-        if old not in paths and old.exists()
-    ]
+    for fitted in run.fitted:
+        olds = (old for old in wanted._paths(fitted) if old not in paths and old.exists())
+        run.alert(*(_refitted(old, fitted) for old in olds))
     # The report carries a digest of its inputs, so the file itself says if it is current.
     stamp = fingerprint(
         store.job_steps.progress(),
-        [each.given() for each in run.job.estimates],
+        [each.given for each in run.job.estimates],
         (run.curve, day, run.series, summary.estimates, summary.valuation, summary.risk_results),
-        (alerts, wanted.title, __version__),
+        (alerts, wanted.title, wanted.series, store.settings.all(), __version__),
     )
     if not (outdated := [path for path in paths if not _has_stamp(path, stamp)]):
         return UP_TO_DATE, names
     from termstruct.steps.report.write import ReportResult  # a run with no news need not load it
 
-    named = (each.series for each in run.job.estimates if isinstance(each, SeriesEstimate))
-    series = dict.fromkeys(filter(None, [run.series, *named]))
+    named = (each.series for each in run.job.estimates if isinstance(each, Estimate))
+    series = [name for name in dict.fromkeys([run.series, *named]) if name in store.rates.names()]
     for path in outdated:
         path.parent.mkdir(parents=True, exist_ok=True)
     request = PreparedReport(
         **run.curve,
         out=tuple(outdated),
         date=day,
-        series=tuple(name for name in series if name in store.rates.names()),
+        series=wanted.series or series,
         valuation=summary.valuation,
         risk_results=tuple(number for ids in summary.risk_results.values() for number in ids),
         title=wanted.title,

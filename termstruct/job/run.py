@@ -1,22 +1,35 @@
 """Running a job. A step does only what is new or stale; a failure stops only what needs it."""
 
 import os
-from contextlib import nullcontext
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
+from termstruct import steps
 from termstruct.db import Store, revisions
-from termstruct.job import book_steps, curve_steps, spec
-from termstruct.job.context import Run, Watch
-from termstruct.job.estimate_spec import SeriesEstimate
+from termstruct.errors import StoreError
+from termstruct.job import book_steps, curve_steps
+from termstruct.job.context import Run
 from termstruct.job.estimate_steps import estimate
-from termstruct.job.lock import exclusive
 from termstruct.job.report_step import report
-from termstruct.job.source_spec import Download, Files
 from termstruct.job.sources import Folder, download
-from termstruct.job.summary import JobSummary, Revision
-
-__all__ = ["Watch", "run_job"]
+from termstruct.job.spec import Files, read_job
+from termstruct.job.summary import (
+    DONE,
+    FAILED,
+    PARTLY_DONE,
+    UP_TO_DATE,
+    JobSummary,
+    Outcome,
+    Revision,
+)
+from termstruct.steps.estimates.requests import Estimate
+from termstruct.steps.load.requests import Fetch, Ingest
+from termstruct.steps.request import Request
+from termstruct.steps.result import StepResult
+from termstruct.steps.workspace import Watch
 
 
 def run_job(
@@ -63,20 +76,44 @@ def run_job(
     >>> summary.steps[0].status
     'up to date'
     """
-    job = spec.read_job(path, db)
-    db = spec.store_path(db, job.db)
-    with Store(db, create=bool(job.sources)) as store, exclusive(store):
+    job, filling = read_job(path, db), (Ingest, Fetch, steps.Init, steps.MarketsAdd)
+    fills = bool(job.sources) or any(isinstance(each.request, filling) for each in job.steps)
+    with Store(job.db, create=fills) as store, exclusive(store):
         run = Run(store, job, {"jobs": jobs, "scheduler": scheduler}, watch)
         _load(run, Folder(run, Path(path).resolve().parent))
         _compute(run)
         return run.summary
 
 
+@contextmanager
+def exclusive(store: Store) -> Iterator[None]:
+    """Hold the store's job lock, waiting as long as a writer would.
+
+    The lock is SQLite's own, on an empty file beside the store: it works on every system, and
+    dies with its process, so a killed run leaves nothing to clean up.
+    """
+    path = store.path.resolve()
+    try:
+        lock = sqlite3.connect(path.with_name(f"{path.name}.lock"), timeout=store.wait)
+    except sqlite3.Error as error:
+        raise StoreError(f"A lock cannot be made beside {store.path}: {error}.") from None
+    with closing(lock):
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            raise StoreError(
+                f"Another job is running on {store.path} ({error}). Try again when it has "
+                "finished, or wait longer by setting TERMSTRUCT_WAIT (seconds)."
+            ) from None
+        yield
+
+
 def _load(run: Run, folder: Folder) -> None:
     before = run.store.runs.latest()
     folder.follow_moves([each for each in run.job.sources if isinstance(each, Files)])
     for source in run.job.sources:
-        if isinstance(source, Download):
+        if isinstance(source, Fetch):
             name = " ".join(filter(None, ["fetch", source.source, source.series]))
             run.step(name, partial(download, run, source))
         else:
@@ -98,16 +135,25 @@ def _compute(run: Run) -> None:
         run.step("short rate", derive, ready=has_curves)
     for number, each in enumerate(job.estimates, 1):
         run.summary.estimates.append(None)
-        if isinstance(each, SeriesEstimate):
+        if isinstance(each, Estimate):
             ready = bool(each.series or run.series)
         else:
             ready = bool(each.label or has_curves)
         run.step(f"estimate {number}", partial(estimate, run, each), ready=ready)
     if has_curves:
-        run.summary.alerts += curve_steps.curve_alerts(run)
+        run.alert(*curve_steps.curve_alerts(run))
     for name, work in book_steps.steps(run):
         run.step(name, work, ready=has_curves)
     run.breaches += book_steps.unchecked_limits(run)
-    run.summary.alerts += run.breaches
+    run.alert(*run.breaches)
+    for number, planned in enumerate(job.steps, 1):
+        run.step(f"step {number}", partial(run.with_estimate, planned, partial(_any_step, run)))
     if job.report is not None:
         run.step("report", partial(report, run, job.report), ready=has_curves)
+
+
+def _any_step(run: Run, request: Request) -> Outcome:
+    result = run.do(request, StepResult)
+    if result.exit_status:
+        return FAILED if result.exit_status == 1 else PARTLY_DONE, request.command
+    return UP_TO_DATE if result.reused else DONE, request.command

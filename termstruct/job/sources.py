@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from termstruct import steps
 from termstruct.codes import Code, Severity
 from termstruct.db.merge import NEWS
 from termstruct.db.statements import Statements
@@ -17,7 +16,7 @@ from termstruct.errors import InputError
 from termstruct.ingest import Source
 from termstruct.job.context import Run
 from termstruct.job.order import Arrival, in_order
-from termstruct.job.source_spec import BondFiles, CurveFiles, Download, Files
+from termstruct.job.spec import Files
 from termstruct.job.summary import (
     DONE,
     FAILED,
@@ -26,22 +25,20 @@ from termstruct.job.summary import (
     Outcome,
 )
 from termstruct.names import DEFAULT_LABEL
-from termstruct.notices import Command, Notice, class_name, joined, without_code
+from termstruct.notices import Command, Notice, joined, without_code
 from termstruct.steps.curves.published import make_curves
 from termstruct.steps.load.fetch import Fetched
 from termstruct.steps.load.layouts import laid_out
 from termstruct.steps.load.load import Loaded
 from termstruct.steps.load.news import Queued, follow_moves
-from termstruct.steps.load.requests import Fetch, Ingest
+from termstruct.steps.load.requests import Fetch
 
 # What Excel and Windows leave in a folder.
 _LITTER = re.compile(r"~\$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 
 
-def download(run: Run, source: Download) -> Outcome:
-    # Not by run.do: days that are missing fail the step, and so are not warnings too.
-    fetched = Fetch(**source.given()).run(run.store)
-    assert isinstance(fetched, Fetched)
+def download(run: Run, source: Fetch) -> Outcome:
+    fetched = run.do(source, Fetched, quiet=True)  # missing days fail the step, and do not warn too
     if fetched.silence:
         return FAILED, fetched.silence
     doubts = (each for each in fetched.notices if each.severity > Severity.NOTE)
@@ -97,7 +94,7 @@ class Folder:
                 lost = f"{outcome.rejected} bad rows, {outcome.failed_days} days with no curve"
                 losses.append(f"{Path(file.name).name}: {lost}.")
         status, detail = _outcome(counts)
-        if isinstance(source, CurveFiles) and (made := self._remaining_curves(source)):
+        if source.loads == "curves" and (made := self._remaining_curves(source)):
             status, detail = DONE, made if status == UP_TO_DATE else detail
         if not (refusals or losses):
             return status, detail
@@ -105,12 +102,12 @@ class Folder:
         lines = [*dict.fromkeys(refusals), *losses, *loaded]
         return FAILED if refusals else PARTLY_DONE, joined("\n", lines)
 
-    def _remaining_curves(self, source: CurveFiles) -> str | None:
+    def _remaining_curves(self, source: Files) -> str | None:
         """Make the curves that an interrupted run, a withdrawal or a new method left to be made."""
         store, market = self.run.store, self.run.job.market
-        given = laid_out(store, source.loads, source.layout, source.given())
+        given = laid_out(store, source.loads, source.request.layout, source.request.given)
         label = given.get("label", DEFAULT_LABEL)
-        fitted_later = self.run.job.uses_curves and label == self.run.job.fit.label
+        fitted_later = self.run.job.uses_curves and label == self.run.job.label
         if fitted_later or not store.published.kind(market, label):
             return None
         before = store.job_steps.curve_ids(market, label)
@@ -120,11 +117,8 @@ class Folder:
         return None if store.job_steps.curve_ids(market, label) == before else made.notes[0]
 
     def _load(self, source: Files, file: Queued) -> Loaded:
-        kind: type[Ingest] = getattr(steps, class_name(f"ingest {source.loads}"))
-        given = source.given("pattern")
-        if "market" in kind.options:
-            given["market"] = self.run.job.market
-        return self.run.do(kind(files=(file,), **given), Loaded)
+        market = {"market": self.run.job.market} if "market" in source.request.options else {}
+        return self.run.do(source.request.replace(files=(file,), **market), Loaded)
 
     def _alias(self, path: Path) -> str:
         return (path.relative_to(self.path) if path.is_relative_to(self.path) else path).as_posix()
@@ -133,7 +127,7 @@ class Folder:
         pattern = str(Path(source.pattern).expanduser())
         names = glob.glob(pattern, root_dir=self.path, recursive=True)  # noqa: PTH207 (may be absolute)
         paths = [self.path / name for name in names or [pattern]]
-        terms = source.terms if isinstance(source, BondFiles) else ()
+        terms = source.request.given.get("terms", ())
         return [p for p in paths if p.is_file() and p not in terms and not _LITTER.match(p.name)]
 
     def _in_turn(
@@ -158,7 +152,7 @@ class Folder:
             ready, conflicts = self._in_order(source, [file for file in unread if file.ahead])
             refusals += conflicts
             yield from ready
-            unread = list(errors) if ready and isinstance(source, BondFiles) else []
+            unread = list(errors) if ready and source.loads == "bonds" else []
         refusals += errors.values()
 
     def _in_order(self, source: Files, files: list[Queued]) -> tuple[list[Queued], list[str]]:

@@ -1,154 +1,119 @@
-"""The job file: what it may hold, and its mistakes in a user's words."""
+"""The job file: tables of keys, each of which becomes a request."""
 
-import datetime as dt
 import os
 import re
 import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    model_validator,
-)
-
-from termstruct import names
-from termstruct.curves import FitSettings
+from termstruct import names, steps
 from termstruct.db.store import find_market
-from termstruct.errors import InputError
-from termstruct.ingest.advice import in_job_terms
+from termstruct.errors import InputError, choose, suggestion
 from termstruct.ingest.download.sources import SOURCES
-from termstruct.job.book_spec import Alerts, Backtest, Explain, Portfolio, Risk
-from termstruct.job.estimate_spec import Estimation, SeriesEstimate
-from termstruct.job.keys import (
-    Dated,
-    Keys,
-    Location,
-    Tenor,
-    one_of,
-)
-from termstruct.job.source_spec import BondFiles, Download, Source
-from termstruct.steps.workspace import store_path as store_path
+from termstruct.notices import KEYS, as_notice, class_name, key_of, worded
+from termstruct.steps import values as v
+from termstruct.steps.book.requests import Backtest, Explain, MarkedRequest, Price, Risk, Scenarios
+from termstruct.steps.curves.plan import asked_settings, fit_options
+from termstruct.steps.curves.requests import Fit, Limits, ShortRate
+from termstruct.steps.estimates.requests import Calibrate, Estimate, Panel
+from termstruct.steps.load.requests import Fetch, Ingest, IngestCurves
+from termstruct.steps.options import Options, OptionsError, given_of, option
+from termstruct.steps.report.requests import Report
+from termstruct.steps.request import Request
+from termstruct.steps.workspace import Workspace, store_path
+
+Made = TypeVar("Made", bound=Options)
+
+SHORT_RATE = ""
+"""The series of an estimate that names none: the job's short rate."""
+FILES = ("bonds", "rates", "curves", "index", "volatilities")
+JOBS_OWN = ("market", "jobs", "scheduler")
+_OF_THE_DAY = (*JOBS_OWN, "label", "date")
+TABLES: dict[str, tuple[type[Request], tuple[str, ...]]] = {
+    "fit": (Fit, (*JOBS_OWN, "date")),
+    "short_rate": (ShortRate, (*JOBS_OWN, "label")),
+    "portfolio": (Price, _OF_THE_DAY),
+    "risk": (Risk, (*_OF_THE_DAY, "file", "replay")),
+    "backtest": (Backtest, (*_OF_THE_DAY, "file")),
+    "explain": (Explain, (*_OF_THE_DAY, "file", "end")),
+    "report": (Report, (*_OF_THE_DAY, "valuation")),
+}
+"""Each single table's request, and those of its options that the job supplies itself."""
+_LISTS = ("source", "estimate", "step")
+_BASEL_PERIODS = 250
+_LIMIT = v.number(ge=0, infinite=True)
 
 
-class Fit(Dated):
-    label: str = names.DEFAULT_LABEL
-    method: str = "svensson"
-    plain: bool = False
-    weights: str | dict[str, float] = "duration"
-    kinds: list[str] | None = None
-    min_years: Tenor | None = None
-    max_years: Tenor | None = None
-    exclude: list[str] = Field(default=[])
-    screen: bool | None = None
-    smoothing: float = 1.0
-    taus: list[float] | None = None
-    anchor: str | None = None
-    interpolation: Annotated[str, one_of(names.INTERPOLATIONS, "interpolation")] | None = None
-    screen_history: bool = False
-    real: bool = False
-    """Whether to fit real curves to the linkers as well, under their own label."""
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self.given("label", "start", "end", "real")
-
-    @model_validator(mode="after")
-    def _works(self) -> Self:
-        FitSettings(**self.given("label", "start", "end", "anchor", "real"))
-        if self.real and self.label == names.REAL_LABEL:
-            raise InputError("label names the nominal curves. The real ones have their own.")
-        return self
+def _limits(given: object) -> object:
+    return (v.pairs(_LIMIT) if isinstance(given, Mapping) else _LIMIT).parse(given)
 
 
-class ShortRate(Keys):
-    tenor: Tenor = 0.25
-    series: str | None = None
+class Alerts(Limits):
+    """What raises a job's alerts. Infinity turns a limit off."""
+
+    value_at_risk: float | dict[str, float] | None = option(
+        None, v.Value("NUMBER", _limits), "In money: one limit, or a table of one a currency."
+    )
+    backtest_zone: str = option(
+        "yellow", v.one_of(names.ZONES, "zone"), "The worst zone that raises no alert."
+    )
+    outlier_marks: bool = option(
+        True, v.SWITCH, "Whether a holding that is marked at a screened quote raises an alert."
+    )
 
 
-def _report_file(path: Path) -> Path:
-    if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
-        raise InputError(f"{path.name!r} should end in .html, or in .xlsx for a workbook.")
-    if re.search("{.*}", path.name.replace("{date}", "")):
-        raise InputError(f"{path.name!r} may hold {{date}}, but no other name in braces.")
-    return path
+@dataclass(frozen=True)
+class Files:
+    """The files that match a pattern, and the request that loads each in place of its own."""
+
+    loads: str
+    pattern: str
+    request: Ingest
 
 
-class Report(Keys):
-    out: Annotated[
-        list[Annotated[Location, AfterValidator(_report_file)]],
-        BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
-        Field(min_length=1),
-    ]
-    """One file or several. ``{date}`` in a name stands for the curve's day."""
-    title: str | None = None
+@dataclass(frozen=True)
+class Planned:
+    """A request, and which of the job's ``[[estimate]]`` tables is to supply its estimate."""
 
-    def paths(self, day: dt.date) -> list[Path]:
-        return [Path(str(each).replace("{date}", day.isoformat())) for each in self.out]
+    request: Request
+    estimate: int | None = None
 
 
-def _market(name: str, info: ValidationInfo) -> str:
-    return find_market(name, store_path((info.context or {}).get("db"), info.data.get("db")))
-
-
-class Job(Keys):
+@dataclass
+class Job:
     """A whole job file. Its paths are relative to the file's folder."""
 
-    db: Location | None = None
-    market: Annotated[str, AfterValidator(_market)]
-    sources: list[Source] = Field(default=[], alias="source")
-    fit: Fit = Fit()
+    db: Path
+    market: str = ""
+    sources: list[Files | Fetch] = field(default_factory=list)
+    fit: Fit = field(default_factory=Fit)
+    """Of the nominal curves, whatever its ``real`` says, which asks for real ones as well."""
     short_rate: ShortRate | None = None
-    estimates: list[Estimation] = Field(default=[], alias="estimate")
-    portfolio: Portfolio | None = None
-    risk: Risk | None = None
-    backtest: Backtest | None = None
-    explain: Explain | None = None
+    estimates: list[Estimate | Panel | Calibrate] = field(default_factory=list)
+    book: dict[str, Planned] = field(default_factory=dict)
+    """Those of the steps ``price``, ``risk``, ``backtest`` and ``explain`` that are asked for."""
+    steps: list[Planned] = field(default_factory=list)
     report: Report | None = None
-    alerts: Alerts = Alerts()
+    alerts: Alerts = field(default_factory=Alerts)
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    """The file's own content."""
+
+    @property
+    def label(self) -> str:
+        return self.fit.label or names.DEFAULT_LABEL
 
     @property
     def uses_curves(self) -> bool:
         """Whether to fit: not if the job only loads or estimates rate series, or files curves."""
-        asked = self.model_fields_set & {"fit", "short_rate", "portfolio", "report"}
-        fetched = [SOURCES[each.source] for each in self.sources if isinstance(each, Download)]
-        has_bonds = any(isinstance(each, BondFiles) for each in self.sources)
-        of_curves = any(
-            not (isinstance(each, SeriesEstimate) or each.label) for each in self.estimates
-        )
+        kinds = (s.loads if isinstance(s, Files) else SOURCES[s.source].kind for s in self.sources)
         return (
-            bool(asked)
-            or has_bonds
-            or of_curves
-            or any(service.kind == "bonds" for service in fetched)
+            bool(self.tables.keys() & {"fit", "short_rate", "portfolio", "report"})
+            or "bonds" in kinds
+            or any(not (isinstance(each, Estimate) or each.label) for each in self.estimates)
         )
-
-    @model_validator(mode="after")
-    def _linked(self) -> Self:
-        if not (self.sources or self.estimates or self.uses_curves):
-            raise InputError("The job has nothing to do. Add a [[source]].")
-        if self.short_rate is None and any(
-            isinstance(each, SeriesEstimate) and each.series is None for each in self.estimates
-        ):
-            raise InputError("An [[estimate]] needs a series: name one, or add [short_rate].")
-        for table in ("risk", "backtest", "explain"):
-            if getattr(self, table) and not self.portfolio:
-                raise InputError(f"[{table}] needs a book. Add [portfolio].")
-        if self.explain and self.portfolio and not self.portfolio.file:
-            raise InputError("[explain] needs the same book on both days. Give [portfolio] a file.")
-        for limit, table in (("value_at_risk", "risk"), ("backtest_zone", "backtest")):
-            if limit in self.alerts.given() and not getattr(self, table):
-                raise InputError(f"The limit {limit} has nothing to check. Add [{table}].")
-        if self.portfolio and (self.portfolio.estimate or 0) > len(self.estimates):
-            raise InputError(
-                f"[portfolio] asks for estimate {self.portfolio.estimate}, but the job has "
-                f"{len(self.estimates)}. It counts the [[estimate]] tables from 1."
-            )
-        return self
 
 
 def read_job(path: str | os.PathLike[str], db: str | os.PathLike[str] | None = None) -> Job:
@@ -156,28 +121,214 @@ def read_job(path: str | os.PathLike[str], db: str | os.PathLike[str] | None = N
     path = Path(path)
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        return Job.model_validate(content, context={"folder": path.resolve().parent, "db": db})
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
-    except ValidationError as error:
-        lines = dict.fromkeys(
-            _mistake(each["loc"], each["type"], each["msg"]) for each in error.errors()
+    reader = _Reader(content, path.resolve().parent)
+    job = reader.job(db)
+    if reader.mistakes:
+        raise InputError("\n".join([f"{path} cannot be run:", *dict.fromkeys(reader.mistakes)]))
+    return job
+
+
+class _Reader:
+    """Makes a job of a file's tables, and notes each mistake with its place."""
+
+    def __init__(self, content: dict[str, Any], folder: Path) -> None:
+        self.content, self.folder = content, folder
+        self.mistakes: list[str] = []
+
+    def job(self, db: str | os.PathLike[str] | None) -> Job:
+        known = ["db", "market", *_LISTS, *TABLES, "alerts"]
+        for key in (key for key in self.content if key not in known):
+            self._note("", f"Unknown key {key!r}. {suggestion(key, known)}")
+        own = self._tried("db", lambda: self._located(v.OUTPUT_FILE, self.content.get("db")))
+        job = Job(store_path(db, own), tables=self.content)
+        job.market = self._tried("market", lambda: self._market(job.db)) or ""
+        job.sources = self._each("source", self._source)
+        job.fit = self._single("fit", self._fit) or job.fit
+        job.short_rate = self._single("short_rate", lambda keys: self._own("short_rate", keys))
+        job.estimates = self._each("estimate", self._estimate)
+        job.book = self._book()
+        job.steps = self._each("step", self._step)
+        job.report = self._single("report", self._report)
+        job.alerts = self._single("alerts", lambda keys: Alerts(**keys)) or job.alerts
+        if not self.mistakes:
+            self._tried("", lambda: _check_links(job))
+        return job
+
+    def _note(self, place: str, mistake: str | InputError) -> None:
+        if "cause" in (facts := as_notice(mistake).facts):
+            place, mistake = f"{place} {key_of(facts['option'])}", facts["cause"]
+        self.mistakes.append(f"  {place}{place and ': '}{worded(mistake, KEYS)}")
+
+    def _tried(self, place: str, make: Callable[[], Any]) -> Any:
+        try:
+            return make()
+        except InputError as error:
+            for mistake in error.mistakes if isinstance(error, OptionsError) else [error]:
+                self._note(place, mistake)
+        return None
+
+    def _single(self, name: str, make: Callable[[dict[str, Any]], Any]) -> Any:
+        if name not in self.content:
+            return None
+        if not isinstance(keys := self.content[name], dict):
+            return self._note(name, f"Write it as one table, [{name}].")
+        return self._tried(name, lambda: make(dict(keys)))
+
+    def _each(self, name: str, make: Callable[[dict[str, Any]], Any]) -> list[Any]:
+        tables = self.content.get(name, [])
+        if not (isinstance(tables, list) and all(isinstance(each, dict) for each in tables)):
+            self._note(name, f"Write it with double brackets, [[{name}]].")
+            return []
+        made = (self._tried(f"{name} {n}", partial(make, dict(t))) for n, t in enumerate(tables, 1))
+        return [each for each in made if each is not None]
+
+    def _located(self, value: v.Value, given: Any) -> Any:
+        """A key's value, with any file in it taken from the job's folder."""
+        if not value.is_path or given is None:
+            return given
+        paths = [self.folder / v.OUTPUT_FILE.parse(each) for each in v.items(given)]
+        return paths if isinstance(given, list) else paths[0]
+
+    def _request(
+        self, kind: type[Made], keys: Mapping[str, Any], own: Iterable[str] = (), /, **more: Any
+    ) -> Made:
+        """A table's request. ``own`` are not the table's to give, and ``more`` lies beneath it."""
+        spellings, given = kind._spellings(), {}
+        for key, value in keys.items():
+            if (name := spellings.get(key)) is None:
+                given[key] = value
+            elif name in own:
+                raise InputError(f"The job sets {key} itself here. To choose it, use a [[step]].")
+            else:
+                given[name] = self._located(kind.options[name].value, value)
+        return kind(**more | given)
+
+    def _own(self, name: str, keys: Mapping[str, Any], /, **more: Any) -> Any:
+        return self._request(TABLES[name][0], keys, TABLES[name][1], **more)
+
+    def _market(self, db: Path) -> str:
+        if "market" in self.content:
+            return find_market(v.TEXT.parse(self.content["market"]), db)
+        with Workspace(db) as space:
+            market: str | None = space.setting("market")
+        if market is None and self.content.keys() - {"db", "step"}:
+            raise InputError('Give one, such as market = "us".')
+        return market or ""
+
+    def _source(self, keys: dict[str, Any]) -> Files | Fetch:
+        if len(kinds := keys.keys() & {*FILES, "fetch"}) != 1:
+            raise InputError(f"Give exactly one of the keys {', '.join(FILES)} and fetch.")
+        named = v.TEXT.parse(keys.pop(loads := kinds.pop()))
+        if loads == "fetch":
+            return self._request(Fetch, keys, ["source"], source=named)
+        kind = getattr(steps, class_name(f"ingest {loads}"))
+        request = self._request(kind, keys, [*JOBS_OWN, "files", "dry_run"], files=[named])
+        if isinstance(request, IngestCurves) and not (request.label or request.layout):
+            raise InputError("Give these curves a label.")
+        return Files(loads, named, request)
+
+    def _fit(self, keys: dict[str, Any]) -> Fit:
+        request: Fit = self._own("fit", keys)
+        if request.real and request.label == names.REAL_LABEL:
+            raise InputError("label names the nominal curves. The real ones have their own.")
+        asked_settings(None, fit_options(request))
+        return request
+
+    def _estimate(self, keys: dict[str, Any]) -> Estimate | Panel | Calibrate:
+        if not keys.get("bootstrap"):
+            keys.pop("bootstrap_kind", None)
+        if "calibrate" in keys:
+            own = [*JOBS_OWN, "model", "date"]
+            return self._request(Calibrate, keys, own, model=keys.pop("calibrate"), reuse=True)
+        request: Estimate | Panel
+        if "panel" in keys:
+            own = [*JOBS_OWN, "model"]
+            request = self._request(Panel, keys, own, model=keys.pop("panel"), reuse=True)
+        else:
+            for key, models in (
+                ("panel", names.PANEL_MODELS),
+                ("calibrate", names.CALIBRATED_MODELS),
+            ):
+                if (name := keys.get("model")) in models and name not in names.MODELS:
+                    raise InputError(f'{name} is not fitted to a series. Write {key} = "{name}".')
+            request = self._request(Estimate, keys, JOBS_OWN[1:], series=SHORT_RATE, reuse=True)
+        request._verify()
+        return request
+
+    def _planned(self, keys: dict[str, Any], make: Callable[[dict[str, Any]], Request]) -> Planned:
+        """In a job, ``estimate`` counts its own tables, and ``estimate_id`` is the store's."""
+        number, stored = keys.pop("estimate", None), keys.pop("estimate_id", None)
+        if number is not None and stored is not None:
+            raise InputError("Give estimate or estimate_id, not both.")
+        request = make(
+            keys | ({"estimate": number or stored} if {number, stored} != {None} else {})
         )
-        raise InputError("\n".join([f"{path} cannot be run:", *lines])) from None
+        if isinstance(request, MarkedRequest):
+            request._verify()
+        number = None if number is None else request.given.get("estimate", v.COUNT.parse(number))
+        if (number or 0) > (count := len(v.items(self.content.get("estimate", [])))):
+            raise InputError(
+                f"It asks for estimate {number}, but the job has {count}. The key estimate counts "
+                "the [[estimate]] tables from 1, and estimate_id names one in the store."
+            )
+        return Planned(request, number)
+
+    def _book(self) -> dict[str, Planned]:
+        """The later steps take the book of ``[portfolio]``, and the backtest follows ``[risk]``."""
+        found: dict[str, Planned] = {}
+
+        def plan(name: str, table: str, earlier: Planned | None, **more: Any) -> None:
+            def make(keys: dict[str, Any]) -> Planned:
+                shared = given_of(earlier.request, MarkedRequest) if earlier else {}
+                own = self._planned(keys, lambda k: self._own(table, k, **shared | more))
+                chosen = self.content[table].keys() & {"estimate", "estimate_id"}
+                return own if chosen or not earlier else replace(own, estimate=earlier.estimate)
+
+            if planned := self._single(table, make):
+                found[name] = planned
+
+        plan("price", "portfolio", None)
+        if (book := found.get("price")) is None:
+            return found
+        usual: dict[str, Any] = {"method": "filtered", "horizon": Scenarios().horizon}
+        plan("risk", "risk", book, **usual)
+        if (risk := found.get("risk")) and isinstance(risk.request, Risk):
+            usual = given_of(risk.request, Scenarios) | {"method": risk.request.method}
+            usual |= {"level": max(risk.request.levels)} if "levels" in risk.request.given else {}
+        plan("backtest", "backtest", risk or book, periods=_BASEL_PERIODS, **usual)
+        if "explain" in self.content and "file" not in book.request.given:
+            self._note("", "[explain] needs the same book on both days. Give [portfolio] a file.")
+        else:
+            plan("explain", "explain", book)
+        return found
+
+    def _step(self, keys: dict[str, Any]) -> Planned:
+        if "command" not in keys:
+            raise InputError('Name its command, such as command = "curve".')
+        kind = getattr(steps, class_name(choose(keys.pop("command"), steps.COMMANDS, "command")))
+        return self._planned(keys, lambda given: self._request(kind, given))
+
+    def _report(self, keys: dict[str, Any]) -> Report:
+        request: Report = self._own("report", {"out": Report.options["out"].default} | keys)
+        for name in (path.name for path in request.out):
+            if not name.lower().endswith((".html", ".htm", ".xlsx")):
+                raise InputError(f"{name!r} should end in .html, or in .xlsx for a workbook.")
+            if re.search("{.*}", name.replace("{date}", "")):
+                raise InputError(f"{name!r} may hold {{date}}, but no other name in braces.")
+        return request
 
 
-def _advice(kind: str, place: tuple[int | str, ...]) -> str | None:
-    if kind.startswith("date_"):
-        return "Write the date as 2025-06-30"
-    if kind == "list_type" and len(place) == 1:
-        return f"Write it with double brackets, [[{place[0]}]]"
-    return None
-
-
-def _mistake(place: tuple[int | str, ...], kind: str, message: str) -> str:
-    message = _advice(kind, place) or in_job_terms(message)
-    if place[:1] in (("source",), ("estimate",)):
-        place = place[:2] + place[3:]  # the third part is the kind of table, not a key
-    words = [str(part + 1) if isinstance(part, int) else part for part in place[:3]]
-    where = " ".join(word for word in words if word.replace("_", "").isalnum())
-    return f"  {where}{where and ': '}{message.removeprefix('Value error, ').rstrip('.')}."
+def _check_links(job: Job) -> None:
+    if not (job.sources or job.estimates or job.steps or job.uses_curves):
+        raise InputError("The job has nothing to do. Add a [[source]].")
+    series = (each.series for each in job.estimates if isinstance(each, Estimate))
+    if job.short_rate is None and SHORT_RATE in series:
+        raise InputError("An [[estimate]] needs a series: name one, or add [short_rate].")
+    for table in ("risk", "backtest", "explain"):
+        if table in job.tables and not job.book:
+            raise InputError(f"[{table}] needs a book. Add [portfolio].")
+    for limit, table in (("value_at_risk", "risk"), ("backtest_zone", "backtest")):
+        if limit in job.alerts.given and table not in job.book:
+            raise InputError(f"The limit {limit} has nothing to check. Add [{table}].")

@@ -4,6 +4,9 @@ import datetime as dt
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from termstruct.notices import Notice
+from termstruct.steps.result import StepResult
+
 DONE = "done"
 UP_TO_DATE = "up to date"
 WAITING = "waiting"
@@ -67,6 +70,10 @@ class JobSummary:
         and ``new`` values, and the ``source`` of the new one.
     risk_results : dict
         The stored ids of the results of the steps ``risk``, ``backtest`` and ``explain``.
+    results : dict of StepResult
+        By each step's name, what its request gave; for a source, that of its last file.
+    notices : list of Notice
+        The alerts, the warnings and the errors, each with its code and facts.
 
     Examples
     --------
@@ -83,6 +90,8 @@ class JobSummary:
     report: Path | None = None
     revisions: list[Revision] = field(default_factory=list)
     risk_results: dict[str, list[int]] = field(default_factory=dict)
+    results: dict[str, StepResult] = field(default_factory=dict, repr=False, compare=False)
+    notices: list[Notice] = field(default_factory=list, repr=False)
 
     @property
     def exit_status(self) -> int:

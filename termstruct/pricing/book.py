@@ -16,8 +16,8 @@ from termstruct.errors import InputError, listing
 from termstruct.instruments.base import Batch, Instrument
 from termstruct.instruments.exercise import exercises
 from termstruct.instruments.payments import Cashflows
-from termstruct.instruments.schedule import clause
 from termstruct.markets import Convention, known_markets
+from termstruct.notices import clause
 from termstruct.parallel import parallel_map
 from termstruct.pricing.context import PricingContext, context_for
 from termstruct.pricing.discounting import PaymentMatrix, at_same_yield, funding

@@ -5,27 +5,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from termstruct.arrays import BoolArray
+from termstruct.codes import Code
 from termstruct.errors import listing
+from termstruct.notices import Notice, Use
 from termstruct.pricing.book import Book
 from termstruct.pricing.context import PricingContext
-
-LEFT_OUT = "The totals leave out"
 
 
 def book_cautions(book: Book) -> list[str]:
     """The warnings that follow from the holdings and their curves, before any figure is made."""
-    notes = []
+    notes: list[str] = []
     if count := len(book.excluded):
-        notes.append(f"{LEFT_OUT} {count} of the {count + len(book)} bonds given.")
+        text = f"The totals leave out {count} of the {count + len(book)} bonds given."
+        notes.append(Notice(Code.LEFT_OUT, text, count=count))
     for context in dict.fromkeys(group.context for group in book.groups):
         notes += _of_context(book, context)
     if ignored := [row for row in book.optional if book.group_of(row).context.model is None]:
-        notes.append(
+        text = (
             f"The calls and puts of {listing(book.names(ignored))} are NOT valued: a curve alone "
             "cannot. Their risk, and any price that is not a quote, are those of straight bonds. "
-            "Such a price is too high for a callable, and too low for a putable. Give a model "
-            "with --measure history, or with --estimate ID."
+            "Such a price is too high for a callable, and too low for a putable. "
         )
+        advice = "Value it on a model; a step takes one with ", Use(measure="history"), "."
+        notes.append(Notice(Code.RIGHTS_IGNORED, text, *advice, ids=book.names(ignored)))
     return list(dict.fromkeys(notes))
 
 
@@ -37,9 +39,10 @@ def named(book: Book, found: BoolArray) -> str:
 def _of_context(book: Book, context: PricingContext) -> Iterator[str]:
     groups = [group for group in book.groups if group.context is context and not group.is_cash]
     if len(currencies := dict.fromkeys(group.batch.currency for group in groups)) > 1:
-        yield (
+        yield Notice(
+            Code.OTHER_CURVE,
             f"The book is in several currencies ({listing(currencies)}), so it has totals by "
-            "currency and no single total. One curve values them all, and can suit only one."
+            "currency and no single total. One curve values them all, and can suit only one.",
         )
     if context.model is not None:
         yield from context.model.warnings
@@ -56,7 +59,8 @@ def _of_context(book: Book, context: PricingContext) -> Iterator[str]:
             if group.batch.needs.real_curve == (name == "real curve"):
                 outside[group.rows] = curve.extrapolates(group.years + context.delay_on(curve))
         if (outside := outside & ~quoted).any():
-            yield (
+            yield Notice(
+                Code.EXTRAPOLATED,
                 f"The {name} was fitted to maturities of {curve.span[0]:.2f} to "
-                f"{curve.span[1]:.1f} years, and is extrapolated for {named(book, outside)}."
+                f"{curve.span[1]:.1f} years, and is extrapolated for {named(book, outside)}.",
             )

@@ -17,6 +17,7 @@ from termstruct.markets.dates import DateLike, as_date
 from termstruct.pricing.book import Book, BookMarks, Holdings
 from termstruct.pricing.cautions import book_cautions
 from termstruct.pricing.context import PricingContext, ValuedOn, pricing_context
+from termstruct.pricing.factors import Factors, Moves, Real, Zero
 from termstruct.pricing.moves import MovedGroup, rebased_data
 from termstruct.pricing.pooling import OptionTable
 
@@ -32,9 +33,9 @@ _MESH = np.union1d(np.arange(26) / 52, np.arange(1201) / 12)
 class MarkedBook:
     """Holdings in one currency and on one market's curves, each at the spread that it is held at.
 
-    Arrays have one entry a holding, and money is in ``currency``. A *move* changes continuous zero
-    rates, linearly between its tenors and flat outside them. On a later date ``at``, the curve is
-    today's by time to payment, plus the move, and payments made by then are held as cash.
+    Arrays have one entry a holding, and money is in ``currency``. It answers to those factors of a
+    move that are its market's. On a later date ``at``, the curve is today's by time to payment,
+    plus the move, and payments made by then are held as cash.
     """
 
     book: Book
@@ -45,6 +46,8 @@ class MarkedBook:
     warnings: tuple[str, ...] = ()
     tabulated: bool = False
     """Take calls and puts from a table: far quicker over thousands of calls, and less exact."""
+    curve_market: str = ""
+    """The market whose curves value it, if that is not its first holding's."""
     _tables: dict[tuple[int, bytes, dt.date], OptionTable] = field(default_factory=dict, init=False)
     _moved: dict[tuple[bytes, dt.date], list[MovedGroup]] = field(default_factory=dict, init=False)
 
@@ -73,6 +76,16 @@ class MarkedBook:
     @property
     def settlement(self) -> dt.date:
         return self.book.settlement
+
+    @property
+    def convention(self) -> Convention:
+        """That of its first holding, cash aside."""
+        return min(self.book.groups, key=lambda g: (g.is_cash, g.rows[0])).batch.market
+
+    @cached_property
+    def market(self) -> str:
+        """The name of the factors that move it."""
+        return self.curve_market or self.convention.name
 
     @property
     def context(self) -> PricingContext:
@@ -121,20 +134,9 @@ class MarkedBook:
     def value(self) -> float:
         return float(self.values.sum())
 
-    def prices(
-        self,
-        tenors: ArrayLike,
-        moves: ArrayLike,
-        *,
-        at: DateLike | None = None,
-        real_moves: ArrayLike | None = None,
-    ) -> FloatArray:
-        """Scenarios by holdings: the dirty price per 100, with the payments received.
-
-        ``tenors`` are increasing years, and ``moves`` has a row for each scenario. Real rates move
-        with nominal ones, unless ``real_moves`` is given.
-        """
-        years, nominal, real = _checked(tenors, moves, real_moves)
+    def prices(self, moves: Moves, *, at: DateLike | None = None) -> FloatArray:
+        """Scenarios by holdings: the dirty price per 100, with the payments received."""
+        years, nominal, real = self._own(moves)
         day, prices = self._day(at), np.empty((len(nominal), len(self)))
         for moved in self._groups(years, day):
             prices[:, moved.group.rows] = moved.prices(nominal, real)
@@ -142,28 +144,13 @@ class MarkedBook:
             prices[:, row] = self._option_prices(row, years, nominal, day)
         return prices
 
-    def profits(
-        self,
-        tenors: ArrayLike,
-        moves: ArrayLike,
-        *,
-        at: DateLike | None = None,
-        real_moves: ArrayLike | None = None,
-    ) -> FloatArray:
-        """Scenarios by holdings: the gain in money. The arguments are those of ``prices``."""
-        prices = self.prices(tenors, moves, at=at, real_moves=real_moves)
-        return (prices - self.dirty) * (self.notionals / 100)
+    def profits(self, moves: Moves, *, at: DateLike | None = None) -> FloatArray:
+        """Scenarios by holdings: the gain in money."""
+        return (self.prices(moves, at=at) - self.dirty) * (self.notionals / 100)
 
-    def total_profits(
-        self,
-        tenors: ArrayLike,
-        moves: ArrayLike,
-        *,
-        at: DateLike | None = None,
-        real_moves: ArrayLike | None = None,
-    ) -> FloatArray:
+    def total_profits(self, moves: Moves, *, at: DateLike | None = None) -> FloatArray:
         """The sum of ``profits`` in each scenario, at a cost that does not grow with the book."""
-        years, nominal, real = _checked(tenors, moves, real_moves)
+        years, nominal, real = self._own(moves)
         day, units = self._day(at), self.notionals / 100
         total = np.full(len(nominal), -self.value)
         for row in self.options:
@@ -173,11 +160,11 @@ class MarkedBook:
             total += moved.total(units[moved.group.rows], nominal, real)
         return total
 
-    def key_rate_dv01(self, tenors: ArrayLike) -> FloatArray:
-        """Holdings by tenors: the gain in money when one key rate falls by a basis point."""
-        bumps = _BUMP * np.eye(np.size(np.asarray(tenors)))
-        down, up = np.split(self.profits(tenors, np.vstack([-bumps, bumps])), 2)
-        return np.asarray((down - up).T / 2)
+    def sensitivities(self, factors: Factors) -> FloatArray:
+        """The book's gain for a unit rise in each factor."""
+        bumps = _BUMP * np.eye(len(factors))
+        up, down = np.split(self.total_profits(Moves(factors, np.vstack([bumps, -bumps]))), 2)
+        return np.asarray((up - down) / (2 * _BUMP))
 
     def carry(self, at: DateLike) -> FloatArray:
         """The gain in money by a date if each holding's continuous yield does not change."""
@@ -241,14 +228,26 @@ class MarkedBook:
             row: replace(held, spread=self.spreads[row], premium=self.options[row].premium)
             for row, held in book.held_options().items()
         }
-        return MarkedBook(book, self.spreads, options, self.warnings, tabulated)
+        return replace(self, book=book, options=options, tabulated=tabulated)
 
     def at_spreads(self, spreads: ArrayLike) -> "MarkedBook":
         """The same holdings at other spreads. Where one is NaN, the holding keeps its own."""
         given = np.broadcast_to(np.asarray(spreads, dtype=float), len(self))
         held = np.where(np.isnan(given), self.spreads, given)
         options = {row: replace(each, spread=held[row]) for row, each in self.options.items()}
-        return MarkedBook(self.book, held, options, self.warnings)
+        return replace(self, spreads=held, options=options)
+
+    def _own(self, moves: Moves) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The tenors, and the nominal and real moves at them. A curve not named stays still."""
+        curves, tenors = (Zero(self.market), Real(self.market)), moves.factors.tenors
+        years, *others = [tenors[each] for each in curves if each in tenors] or [np.zeros(1)]
+        if others and not np.array_equal(years, others[0]):
+            raise InputError("A market's nominal and real moves need the same tenors.")
+        if not np.isfinite(moves.values).all():
+            raise InputError("A move of the curve is not a finite number.")
+        found = (moves.of(each) for each in curves)
+        nominal, real = (np.zeros((len(moves), len(years))) if m is None else m for m in found)
+        return years, nominal, real
 
     def _day(self, at: DateLike | None) -> dt.date:
         day = self.settlement if at is None else as_date(at)
@@ -296,20 +295,3 @@ def mark_book(
     context = pricing_context(on, settlement, data=data)
     book = Book.of(holdings, context, market, given, skip_bad_rows=skip_bad_rows)
     return MarkedBook.of(book.priceable(skip_bad_rows=skip_bad_rows))
-
-
-def _checked(
-    tenors: ArrayLike, moves: ArrayLike, real_moves: ArrayLike | None
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    years = np.asarray(tenors, dtype=float).ravel()
-    nominal = np.atleast_2d(np.asarray(moves, dtype=float))
-    real = nominal if real_moves is None else np.atleast_2d(np.asarray(real_moves, dtype=float))
-    if not years.size or years[0] < 0 or not (np.diff(years) > 0).all():
-        raise InputError("The tenors of a move are increasing years.")
-    if nominal.shape[1:] != years.shape or real.shape != nominal.shape:
-        raise InputError(
-            f"Moves need a row a scenario, and a column for each of {years.size} tenors."
-        )
-    if not (np.isfinite(nominal).all() and np.isfinite(real).all()):
-        raise InputError("A move of the curve is not a finite number.")
-    return years, nominal, real

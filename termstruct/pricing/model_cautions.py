@@ -1,14 +1,16 @@
 """What makes option values under a pricing model hard to believe."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from termstruct.codes import Code
 from termstruct.curves import Curve, forward_rates, zero_rates
 from termstruct.errors import listing
 from termstruct.models.short_rate.one_factor import LOWEST, OneFactor
+from termstruct.notices import Notice, Part, with_code, without_code
 from termstruct.pricing.model import PricingModel, tenors
 from termstruct.pricing.volatility import implied_volatility, in_bp
 from termstruct.tenors import tenor_label
@@ -17,14 +19,13 @@ _USUAL_VOLATILITY = (0.002, 0.04)
 _FAR_RATIO = 1.5
 _FAR_LEVEL = 2.5
 _USUAL_NEGATIVE_REVERSION = -0.06  # curve moves and swaptions often ask for this much
-_OPENING = "In this model the 10-year rate has "
 _FROM_PYTHON = (
     "Take reversion and volatility from the curve's moves, with fit_to_history, or from swaptions."
 )
 
 
 def with_volatility_checked(
-    model: PricingModel, realised: float = math.nan, period: str = "", mend: str = _FROM_PYTHON
+    model: PricingModel, realised: float = math.nan, period: str = "", mend: Part | None = None
 ) -> PricingModel:
     """The model with the realised volatility over a period, and a warning if its own is far off.
 
@@ -34,31 +35,28 @@ def with_volatility_checked(
     low, high = (
         (realised / _FAR_RATIO, realised * _FAR_RATIO) if realised > 0 else _USUAL_VOLATILITY
     )
-    notes = [note for note in model.warnings if not note.startswith(_OPENING)]
+    notes, text = without_code(model.warnings, Code.FAR_VOLATILITY), ""
     if math.isnan(own):
-        notes.append(f"{_OPENING}no measurable volatility: its options have no price. {mend}")
+        text = "no measurable volatility: its options have no price. "
     elif not low <= own <= high:
         seen = "government bonds mostly show 50 to 150"
         if realised > 0:
             seen = f"the curves {period} show {in_bp(realised)}"
-        notes.append(
-            f"{_OPENING}a volatility of about {in_bp(own)} bp a year, where {seen}. Option "
-            f"values and value at risk are likely to be far too {'low' if own < low else 'high'}. "
-            f"{mend}"
+        text = (
+            f"a volatility of about {in_bp(own)} bp a year, where {seen}. Option values and value "
+            f"at risk are likely to be far too {'low' if own < low else 'high'}. "
         )
+    if text:
+        words = f"In this model the 10-year rate has {text}", mend or _FROM_PYTHON
+        notes.append(Notice(Code.FAR_VOLATILITY, *words, model=own, realised=realised))
     checked = replace(model, realised_10y=realised, realised_period=period, warnings=tuple(notes))
     vars(checked)["volatility_10y"] = own  # it may have taken a grid, so keep it
     return checked
 
 
-def volatility_cautions(messages: Iterable[str]) -> list[str]:
-    """Those of a stored result's warnings that say that its model's volatility is far off."""
-    return [message for message in messages if message.startswith(_OPENING)]
-
-
 def at_other_tenors(model: PricingModel, realised: Mapping[float, float]) -> list[str]:
     """A warning if a model that is right at ten years is far off at these tenors."""
-    if any(note.startswith(_OPENING) for note in model.warnings):
+    if with_code(model.warnings, Code.FAR_VOLATILITY):
         return []
     far = [
         f"{in_bp(own)} bp against {in_bp(seen)} at {tenor_label(tenor)}"
@@ -69,10 +67,11 @@ def at_other_tenors(model: PricingModel, realised: Mapping[float, float]) -> lis
     ]
     if not far:
         return []
-    return [
+    text = (
         f"The model's volatility is far from the realised one where these options depend on it: "
         f"{listing(far)}. A model of more factors, such as g2, may follow the curve better."
-    ]
+    )
+    return [Notice(Code.FAR_VOLATILITY, text)]
 
 
 def below_floor(dynamics: OneFactor, curve: Curve) -> list[str]:
@@ -84,10 +83,11 @@ def below_floor(dynamics: OneFactor, curve: Curve) -> list[str]:
     if not below.size:
         return []
     dynamics.forward(mesh[mesh <= max(below[0], 5.0)])  # refuses a curve that starts far below
-    return [
+    text = (
         f"The forward rate is below the model's floor at times from {below[0]:.2f} to "
         f"{below[-1]:.2f} years. The gap is added as a known shift, with no volatility."
-    ]
+    )
+    return [Notice(Code.DOUBTFUL_MODEL, text)]
 
 
 def of_dynamics(dynamics: OneFactor, curve: Curve) -> list[str]:
@@ -110,4 +110,4 @@ def of_dynamics(dynamics: OneFactor, curve: Curve) -> list[str]:
                 f"in {years:.3g} years, and the curve is at {level:.1%}. Option values inherit "
                 "that gap; vasicek, or ckls with gamma fixed at 0.5, does not have it."
             )
-    return notes
+    return [Notice(Code.DOUBTFUL_MODEL, text) for text in notes]

@@ -8,14 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.curves import Curve, zero_rates
 from termstruct.curves.market_data import MarketData, as_market_data
 from termstruct.display import Result
 from termstruct.errors import InputError
 from termstruct.markets import Convention
+from termstruct.notices import joined, without_code
 from termstruct.pricing.book import Holdings
-from termstruct.pricing.cautions import LEFT_OUT
 from termstruct.pricing.context import ValuedOn, pricing_context
+from termstruct.pricing.factors import Zero, curve_moves
 from termstruct.pricing.marked import MarkedBook, mark_book
 
 CAUSES = ("carry", "roll_down", "level", "slope", "curvature", "other_curve", "index", "spread")
@@ -162,7 +164,7 @@ def book_explanation(
     gains = [
         np.zeros(len(opening)),
         opening.carry(day),
-        *opening.profits(moves["years"], steps, at=day),
+        *opening.profits(curve_moves(moves["years"], {Zero(opening.market): steps}), at=day),
         opening.values_on(data.discount, at=day) - opening.values,
         opening.values_on(data, at=day) - opening.values,
         end_value + received - opening.values,
@@ -178,7 +180,7 @@ def book_explanation(
         }
     )
     # The closing book lacks what has matured, but the explanation leaves out nothing.
-    later = [] if closing is None else [w for w in closing.warnings if not w.startswith(LEFT_OUT)]
+    later = [] if closing is None else without_code(closing.warnings, Code.LEFT_OUT)
     return Explanation(
         start=opening.settlement,
         end=day,
@@ -209,8 +211,8 @@ def _ending(
     alive = surviving(opening, day)
     values, received = np.zeros(len(opening)), opening.received(day + _EX_DIVIDEND, data)
     if (0 if closing is None else len(closing)) != alive.sum():
-        causes = " ".join(closing.excluded) if closing else ""
-        raise InputError(f"Not every holding can be valued on {day}. {causes}".strip())
+        causes = joined(" ", closing.excluded if closing else ())
+        raise InputError(f"Not every holding can be valued on {day}. ", causes)
     if closing is not None:
         values[alive] = closing.values
         received[alive] -= closing.received(day + _EX_DIVIDEND)

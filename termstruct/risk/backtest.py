@@ -9,32 +9,35 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves import NelsonSiegel
 from termstruct.curves.market_data import MarketData
 from termstruct.errors import InputError, TermstructError, counted, listing
+from termstruct.estimation.panel.estimate import estimate_panel
 from termstruct.estimation.result import Estimate
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_date
 from termstruct.models import as_term_structure
+from termstruct.names import BACKTEST_PATHS, DECAY, WINDOW
+from termstruct.notices import Notice, Part, Use
 from termstruct.parallel import Progress
 from termstruct.pricing.book import Holdings
 from termstruct.pricing.context import ValuedOn
-from termstruct.pricing.marked import MarkedBook
+from termstruct.pricing.factors import Moves
+from termstruct.pricing.marked import MarkedBook, mark_book
 from termstruct.risk import coverage, tails
 from termstruct.risk.backtest_result import Backtest
-from termstruct.risk.exposure import marked, total_profits, window_estimate
-from termstruct.risk.moves import (
-    BUSINESS_DAYS,
-    CurveMoves,
-    ShortHistoryError,
-    business_days,
-    checked_history,
-    curve_moves,
+from termstruct.risk.history import FactorHistory, ShortHistoryError, Steps
+from termstruct.risk.model_choice import with_model
+from termstruct.risk.scenarios import (
+    RiskSettings,
+    lower_level,
+    model_scenarios,
+    moves_needed,
+    past_scenarios,
+    unseen_spell,
 )
-from termstruct.risk.scenarios import DECAY, WINDOW, lower_level, moves_needed
-from termstruct.risk.simulated import model_scenarios
-from termstruct.risk.value_at_risk import RiskSettings
+from termstruct.tenors import BUSINESS_DAYS, business_days
 
 FitModel = Callable[[dt.date, dt.date], Estimate]
 """Estimates a model from the curves of a first day to a last one."""
@@ -57,7 +60,7 @@ def backtest(
     window: int = WINDOW,
     decay: float = DECAY,
     real_history: pd.DataFrame | None = None,
-    paths: int = 5000,
+    paths: int = BACKTEST_PATHS,
     seed: int | None = None,
     market: str | Convention | None = None,
     notional: ArrayLike | None = None,
@@ -109,21 +112,34 @@ def backtest(
     21
     """
     settings = RiskSettings(method, business_days(horizon), window, decay, paths, seed)
-    table = checked_history(history)
+    book = mark_book(
+        bonds, on, settlement=settlement, market=market, notional=notional, quote=quote, data=data
+    )
+    past = FactorHistory.of(history, real_history, book.market)
     first, last = (None if day is None else as_date(day) for day in (start, end))
-    plan = BacktestPlan(curve_moves(table, real_history), settings, level, first, last)
-    marks = {"market": market, "notional": notional, "quote": quote, "data": data}
-    before = table.loc[: pd.Timestamp(plan.first_day)]
-    book = marked(bonds, on, before, settlement=settlement, **marks)
-    fit = None if model is None else partial(window_estimate, table, model=model)
-    return book_backtest(book, plan, fit, progress)
+    plan = BacktestPlan(past.between(None, last).steps(), settings, level, first, last)
+    fit = None if model is None else partial(window_estimate, past, model=model)
+    return book_backtest(with_model(book, past, plan.first_day), plan, fit, progress)
+
+
+def window_estimate(
+    history: FactorHistory,
+    first: dt.date,
+    last: dt.date,
+    *,
+    model: str,
+    half_life: float | str | None = None,
+) -> Estimate:
+    """A factor model from some days of a history, at the tenors that ``panel`` would take."""
+    rates = history.between(first, last).known().sound().screened().rates
+    return estimate_panel(rates, model, half_life=half_life)
 
 
 @dataclass(frozen=True, eq=False)
 class BacktestPlan:
     """Which periods are tested, and how."""
 
-    moves: CurveMoves
+    moves: Steps
     settings: RiskSettings
     level: float
     start: dt.date | None = None
@@ -133,9 +149,9 @@ class BacktestPlan:
     def origins(self) -> list[int]:
         """For each period, how many moves were known at its start."""
         tails.check_level(self.level)
-        moves, steps = self.moves, self.moves.steps(self.settings.days)
+        moves, steps = self.moves, self.moves.count(self.settings.days)
         # Every method waits for the same day, so that they can be compared.
-        needed = moves_needed(moves, "historical", self.settings.days, self.level)
+        needed = moves_needed(self.level, steps)
         stop = len(moves)
         if self.end is not None:
             stop = int(np.searchsorted(moves.end, np.datetime64(self.end), side="right"))
@@ -146,16 +162,21 @@ class BacktestPlan:
             first = self.settings.window if full else 0
         gaps = np.cumsum(np.append(False, moves.start[1:] != moves.end[:-1]))
         origins = range(max(first, needed), stop - steps + 1, steps)
-        if unbroken := [j for j in origins if gaps[j + steps - 1] == gaps[j - 1]]:
-            return unbroken
-        periods = _FEWEST_PERIODS * steps
-        lower = lower_level(moves[:stop], "historical", self.settings.days, self.level, periods)
+        unbroken = [j for j in origins if gaps[j + steps - 1] == gaps[j - 1]]
+        if seen := [
+            j for j in unbroken if not (gaps[j] and unseen_spell(moves[:j], moves.start[j]))
+        ]:
+            return seen
+        lower = lower_level(stop - _FEWEST_PERIODS * steps, self.level, steps)
+        advice: list[Part] = [" That is enough for ", Use(level=lower), "."] if lower else []
         raise ShortHistoryError(
             f"A backtest at {100 * self.level:g}% needs the curves of {needed + 1:,} days before "
             f"its first period, and {counted(steps, 'more day')} for each period. The history has "
             f"{len(moves) + 1:,}, from {moves.start[0]} to {moves.last_day}"
-            f"{', and no such period lies in the dates given' * bool(self.start or self.end)}."
-            f"{lower * (stop < needed + steps)}"
+            f"{', and no such period lies in the dates given' * bool(self.start or self.end)}.",
+            *advice * (stop < needed + steps),
+            needed=needed + steps + 1,
+            held=len(moves) + 1,
         )
 
     @property
@@ -168,7 +189,7 @@ def book_backtest(
 ) -> Backtest:
     """``backtest`` of a book that is already marked."""
     moves, origins, notes = plan.moves, plan.origins, list(plan.moves.warnings)
-    steps, tenors = moves.steps(plan.settings.days), moves.tenors
+    steps = moves.count(plan.settings.days)
     # Today's curve is the future of every period, so the book is moved off it to a flat one.
     flat = float(moves.rates[origins[0] - 1].mean())
     book = book.rebased(
@@ -177,9 +198,10 @@ def book_backtest(
     rows, promised = np.empty((len(origins), 3)), np.empty((len(origins), _TAIL_SAMPLE))
     within_tail = plan.level + (1 - plan.level) * (np.arange(_TAIL_SAMPLE) + 0.5) / _TAIL_SAMPLE
     for k, (j, scenarios) in enumerate(zip(origins, _forecasts(plan, fit, notes), strict=True)):
-        realised = moves.changes[j : j + steps].sum(axis=0)
-        base = np.resize(moves.rates[j - 1] - flat, len(realised))
-        values = total_profits(book, tenors, base + np.vstack([0 * base, realised, scenarios]))
+        realised = moves.values[j : j + steps].sum(axis=0)
+        base = moves.following(moves.rates[None, j - 1] - flat)
+        moved = base + np.vstack([0 * base, realised, scenarios.values])
+        values = book.total_profits(moves.with_values(moved))
         losses = values[0] - values[2:]
         rows[k] = *tails.tail_measures(losses, plan.level), values[1] - values[0]
         promised[k] = np.quantile(losses, within_tail, method="weibull")
@@ -190,9 +212,8 @@ def book_backtest(
     table["end"] = moves.end[np.array(origins) + steps - 1]
     table["breach"] = -table["profit"] > table["value_at_risk"]
     if plan.start is not None and (plan.first_day - plan.start).days > 7 + 2 * moves.spacing:
-        notes.append(
-            f"The first period starts on {plan.first_day}: the history is too short before."
-        )
+        text = f"The first period starts on {plan.first_day}: the history is too short before."
+        notes.append(Notice(Code.HISTORY_GAPS, text, start=plan.first_day))
     return Backtest(
         method=plan.settings.method,
         days=plan.settings.days,
@@ -204,11 +225,11 @@ def book_backtest(
     )
 
 
-def _forecasts(plan: BacktestPlan, fit: FitModel | None, notes: list[str]) -> Iterator[FloatArray]:
+def _forecasts(plan: BacktestPlan, fit: FitModel | None, notes: list[str]) -> Iterator[Moves]:
     """Each period's scenarios, from the moves up to its start."""
     moves, settings = plan.moves, plan.settings
     if settings.method != "model":
-        yield from (settings.past(moves[:j], plan.level).moves for j in plan.origins)
+        yield from (past_scenarios(moves[:j], settings, plan.level) for j in plan.origins)
         return
     if fit is None:
         raise InputError("The method 'model' needs a factor model, such as afns-correlated.")
@@ -220,15 +241,11 @@ def _forecasts(plan: BacktestPlan, fit: FitModel | None, notes: list[str]) -> It
             try:
                 estimate = fit(as_date(known.start[0]), known.last_day)
             except TermstructError as error:
-                raise type(error)(f"On the curves up to {known.last_day}: {error}") from None
+                raise type(error)(f"On the curves up to {known.last_day}: ", error) from None
             unconverged += [known.last_day] * (not estimate.converged)
-            scenarios = model_scenarios(
-                as_term_structure(estimate.model, r0=float(known.rates[-1, 0])),
-                known,
-                settings.days,
-                paths=settings.paths,
-                seed=settings.seed,
-            )
-        yield scenarios.moves
+            model = as_term_structure(estimate.model, r0=float(known.rates[-1, 0]))
+            scenarios, _ = model_scenarios(model, known.lead, known, settings)
+        yield scenarios
     if unconverged:
-        notes.append(f"The model's fit did not converge on {listing(unconverged)}.")
+        text = f"The model's fit did not converge on {listing(unconverged)}."
+        notes.append(Notice(Code.NOT_CONVERGED, text, days=unconverged))

@@ -11,13 +11,15 @@ from termstruct.display import Result
 from termstruct.errors import InputError
 from termstruct.markets import Convention
 from termstruct.markets.dates import as_date
+from termstruct.names import WINDOW
 from termstruct.pricing.book import Holdings
 from termstruct.pricing.context import ValuedOn
-from termstruct.pricing.marked import MarkedBook
-from termstruct.risk.exposure import marked, sensitivities
-from termstruct.risk.moves import BUSINESS_DAYS, CurveMoves, ShortHistoryError, screened_moves
-from termstruct.risk.scenarios import WINDOW, weekly_moves
-from termstruct.tenors import tenor_label
+from termstruct.pricing.factors import Factors
+from termstruct.pricing.marked import MarkedBook, mark_book
+from termstruct.risk.history import FactorHistory, ShortHistoryError, Steps
+from termstruct.risk.model_choice import with_history
+from termstruct.risk.scenarios import weekly_moves
+from termstruct.tenors import BUSINESS_DAYS, tenor_label
 
 _NAMES = ("level", "slope", "curvature")
 _FEWEST_MOVES = 30
@@ -105,13 +107,16 @@ def curve_components(
     """
     if (bonds is None) != (on is None):
         raise InputError("A book's exposure needs both the bonds and the curve to value them on.")
-    book = None
-    if bonds is not None and on is not None:
-        book = marked(bonds, on, history, market=market, notional=notional)
-    return move_components(screened_moves(history, None, window), book, count)
+    if bonds is None or on is None:
+        book, past = None, FactorHistory.of(history, None, "")
+    else:
+        book, past, _ = with_history(
+            mark_book(bonds, on, market=market, notional=notional), history
+        )
+    return move_components(past.screened_steps(window), book, count)
 
 
-def move_components(moves: CurveMoves, book: MarkedBook | None, count: int) -> Components:
+def move_components(moves: Steps, book: MarkedBook | None, count: int) -> Components:
     """``curve_components`` of moves that are already checked, and a book already marked."""
     tenors = moves.tenors
     if not 1 <= count <= len(tenors):
@@ -123,7 +128,7 @@ def move_components(moves: CurveMoves, book: MarkedBook | None, count: int) -> C
         )
     weekly = weekly_moves(moves)
     a_year = BUSINESS_DAYS / (weekly.overlap * moves.spacing)
-    covariance = a_year * np.atleast_2d(np.cov(weekly.moves[:, : len(tenors)].T))
+    covariance = a_year * np.atleast_2d(np.cov(weekly.values[:, : len(tenors)].T))
     variances, vectors = np.linalg.eigh(covariance)
     variances, vectors = np.maximum(variances[::-1], 0), vectors[:, ::-1]
     if not variances[0] > 0:
@@ -134,7 +139,7 @@ def move_components(moves: CurveMoves, book: MarkedBook | None, count: int) -> C
         {"component": names, "shape": map(_shape, loadings.T), "share": variances / variances.sum()}
     )
     if book is not None:
-        exposure = sensitivities(book, tenors, len(tenors)) @ loadings
+        exposure = book.sensitivities(Factors(moves.lead.at(tenors))) @ loadings
         table["exposure"] = exposure
         table["book_share"] = exposure**2 / (exposure @ exposure or np.nan)
     columns = {"tenor": [tenor_label(years) for years in tenors], "years": tenors}

@@ -4,35 +4,32 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
+from termstruct.pricing.factors import Factor, Moves
 from termstruct.pricing.marked import MarkedBook
 from termstruct.risk import tails
-from termstruct.risk.exposure import holding_profits, sensitivities
-from termstruct.risk.scenarios import Scenarios
-from termstruct.tenors import tenor_label
 
 _WORST = 10
 
 
 def contributions(
-    book: MarkedBook, scenarios: Scenarios, profits: FloatArray, level: float
+    book: MarkedBook, scenarios: Moves, profits: FloatArray, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Euler contributions by holding and by tenor: each one's mean loss in the book's tail.
 
     A tenor's is its key-rate exposure times its move, and the rest of the loss is convexity.
     """
-    count, years = len(profits), scenarios.tenors
+    count = len(profits)
     weights = {
         "value_at_risk": tails.quantile_weights(count, level),
         "expected_shortfall": tails.shortfall_weights(count, level),
     }
-    moves = scenarios.moves[np.argsort(profits)[: max(map(len, weights.values()))]]
-    by_holding = -holding_profits(book, years, moves)
-    slopes = sensitivities(book, years, moves.shape[1])
+    moves = scenarios.values[np.argsort(profits)[: max(map(len, weights.values()))]]
+    by_holding = -book.profits(scenarios.with_values(moves))
+    slopes = book.sensitivities(scenarios.factors)
     exposed = np.abs(slopes) > 1e-7 * np.abs(slopes).max()
     linear = -(moves * slopes)[:, exposed]
     by_tenor = np.column_stack([linear, by_holding.sum(axis=1) - linear.sum(axis=1)])
-    labels = [tenor_label(each) for each in years]
-    names = np.array([*labels, *(f"real {label}" for label in labels)])[: len(slopes)]
+    names = np.array([factor.label for factor in scenarios.factors])
     holdings = pd.DataFrame({"id": book.ids, "value": book.values})
     tenors = pd.DataFrame(
         {"tenor": [*names[exposed], "convexity"], "dv01": [*(-slopes[exposed] / 1e4), np.nan]}
@@ -45,8 +42,8 @@ def contributions(
     return holdings, tenors
 
 
-def worst_scenarios(scenarios: Scenarios, profits: FloatArray) -> pd.DataFrame:
-    """The worst losses, with their dates and their moves at 2 and 10 years.
+def worst_scenarios(scenarios: Moves, curve: Factor, profits: FloatArray) -> pd.DataFrame:
+    """The worst losses, with their dates and a curve's moves at 2 and 10 years.
 
     Of scenarios that share days only the worst is listed, so that each row is another episode.
     """
@@ -62,7 +59,9 @@ def worst_scenarios(scenarios: Scenarios, profits: FloatArray) -> pd.DataFrame:
             "loss": -profits[rows],
         }
     )
-    nominal = scenarios.moves[rows, : len(scenarios.tenors)]
+    tenors, moves = scenarios.factors.tenors[curve], scenarios.values[rows]
     for years in (2, 10):
-        table[f"move_{years}y"] = [np.interp(years, scenarios.tenors, move) for move in nominal]
+        table[f"move_{years}y"] = [
+            np.interp(years, tenors, m[scenarios.factors.wholes[curve]]) for m in moves
+        ]
     return table

@@ -6,9 +6,9 @@ from scipy.special import bdtr, chdtrc, xlogy
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.estimation.fit import TestResult
+from termstruct.names import ZONES
 
 BASEL_PERIODS = 250
-ZONES = ("green", "yellow", "red")
 
 _SIMULATIONS = 4000
 

@@ -8,17 +8,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import IntArray
+from termstruct.codes import Code
 from termstruct.curves.market_data import MarketData
 from termstruct.display import Result
 from termstruct.errors import InputError
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike, as_date
+from termstruct.notices import Notice
 from termstruct.pricing.book import Holdings
 from termstruct.pricing.context import ValuedOn
-from termstruct.pricing.marked import MarkedBook
-from termstruct.risk.exposure import holding_profits, marked, total_profits
-from termstruct.risk.moves import ShortHistoryError, checked_history, cumulative_moves
-from termstruct.tenors import tenor_label
+from termstruct.pricing.factors import Real
+from termstruct.pricing.marked import MarkedBook, mark_book
+from termstruct.risk.history import FactorHistory, ShortHistoryError
+from termstruct.risk.model_choice import with_history
 
 _SLACK_DAYS = 7
 _MONTHLY_SLACK_DAYS = 35
@@ -137,41 +139,39 @@ def replay(
     >>> str(episode.end)
     '2022-03-31'
     """
-    marks = {"market": market, "notional": notional, "quote": quote, "data": data}
-    book = marked(bonds, on, history, settlement=settlement, **marks)
-    return book_replay(book, history, real_history, as_date(start), as_date(end))
+    book = mark_book(
+        bonds, on, settlement=settlement, market=market, notional=notional, quote=quote, data=data
+    )
+    book, past, _ = with_history(book, history, real_history)
+    return book_replay(book, past, as_date(start), as_date(end))
 
 
-def book_replay(
-    book: MarkedBook,
-    history: pd.DataFrame,
-    real_history: pd.DataFrame | None,
-    start: dt.date,
-    end: dt.date,
-) -> Replay:
+def book_replay(book: MarkedBook, history: FactorHistory, start: dt.date, end: dt.date) -> Replay:
     """``replay`` of a book that is already marked."""
-    episode = _episode(checked_history(history), start, end)
-    tenors, moves = episode.columns.to_numpy(float), cumulative_moves(episode, real_history)
-    profits = total_profits(book, tenors, moves)
-    chosen = moves[[-1, int(profits.argmin())]]
-    last, worst = holding_profits(book, tenors, chosen)
+    days = _episode(history.table(history.lead), start, end).index
+    opened, closed = as_date(days[0]), as_date(days[-1])
+    moves = history.between(opened, closed).since_start()
+    profits = book.total_profits(moves)
+    chosen = moves.values[[-1, int(profits.argmin())]]
+    last, worst = book.profits(moves.with_values(chosen))
     notes = book.warnings
-    if book.on_real_curve.any() and moves.shape[1] == len(tenors):
-        notes += ("The episode has no real curves, so real rates move as nominal ones did.",)
-    opened, closed = as_date(episode.index[0]), as_date(episode.index[-1])
+    if book.on_real_curve.any() and Real(book.market) not in moves.factors:
+        text = "The episode has no real curves, so real rates move as nominal ones did."
+        notes += (Notice(Code.RISK_LEFT_OUT, text),)
     if max(abs(opened - start), end - closed).days > _SLACK_DAYS:
-        notes += (
+        text = (
             f"The history's curves are far apart, so {opened} to {closed} stands for "
-            f"{start} to {end}.",
+            f"{start} to {end}."
         )
-    labels = [tenor_label(years) for years in tenors]
+        notes += (Notice(Code.HISTORY_GAPS, text, start=opened, end=closed),)
+    labels = [factor.label for factor in moves.factors if factor.whole == history.lead]
     return Replay(
         start=opened,
         end=closed,
         settlement=book.settlement,
         currency=book.currency,
         value=book.value,
-        path=pd.DataFrame({"date": episode.index, "profit": profits}),
+        path=pd.DataFrame({"date": days, "profit": profits}),
         holdings=pd.DataFrame(
             {"id": book.ids, "value": book.values, "profit": last, "worst_profit": worst}
         ),
@@ -184,6 +184,13 @@ def book_replay(
         ),
         warnings=notes,
     )
+
+
+def replay_record(replayed: Replay) -> dict[str, object]:
+    """A replay's headline figures."""
+    names = ("settlement", "currency", "value", "profit", "worst_profit", "worst_date")
+    days = {"from": replayed.start, "to": replayed.end}
+    return days | {name: getattr(replayed, name) for name in names}
 
 
 def _episode(history: pd.DataFrame, start: dt.date, end: dt.date) -> pd.DataFrame:

@@ -1,16 +1,27 @@
 """Scenarios for the zero curve over a horizon: from its history, or from a model."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
-from termstruct.arrays import DateArray, FloatArray
-from termstruct.errors import InputError, counted
-from termstruct.risk.moves import CurveMoves, ShortHistoryError
+from termstruct.arrays import FloatArray
+from termstruct.errors import InputError, choose, counted
+from termstruct.estimation.panel.defaults import sound_tenors
+from termstruct.models import TermStructureModel
+from termstruct.models.term_structure import covariance_root
+from termstruct.names import DECAY, RISK_METHODS, RISK_PATHS, WINDOW
+from termstruct.notices import Part, Use
+from termstruct.pricing.engines.choice import future_discount
+from termstruct.pricing.factors import Factor, Factors, Moves
+from termstruct.risk.history import TENORS, ShortHistoryError, Steps
+from termstruct.tenors import BUSINESS_DAYS
 
-WINDOW = 1250
-DECAY = 0.97
+FEWEST_MOVES = 60
+"""Below this, a history shows neither a tail nor what a model leaves out."""
 DESCRIPTIONS = {"filtered": "Filtered historical simulation", "historical": "Historical simulation"}
 
 # These were chosen on the Federal Reserve's curves: see docs/benchmarks/risk.md.
@@ -20,106 +31,167 @@ _BLOCK_DAYS = 5
 _FIRST_STEPS = 30
 _RUN = 640
 _FEWEST_IN_TAIL = 2
-_FEWEST_MOVES = 60
+_PATH_STEPS = 8
+_LONGEST_PAUSE = 10  # business days, beyond one step, that a history may lack just before today
+_BREAK = 21  # business days without a curve, after which volatility is measured afresh
 _USUAL_LEVELS = (0.99, 0.975, 0.95, 0.9)
 
 
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """Equally likely moves of zero rates, with the columns of ``CurveMoves.changes``.
+@dataclass(frozen=True)
+class RiskSettings:
+    """How scenarios are made. The fields are as in ``value_at_risk``; ``days`` is the horizon."""
 
-    A historical one ran from ``start`` to ``end``, and shares days with ``overlap - 1`` others on
-    each side.
-    """
+    method: str = "filtered"
+    days: int = 1
+    window: int = WINDOW
+    decay: float = DECAY
+    paths: int = RISK_PATHS
+    seed: int | None = None
 
-    tenors: FloatArray
-    moves: FloatArray
-    start: DateArray | None = None
-    end: DateArray | None = None
-    overlap: int = 1
-
-    def __len__(self) -> int:
-        return len(self.moves)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", choose(self.method, RISK_METHODS, "method"))
 
 
-def moves_needed(moves: CurveMoves, method: str, days: int, level: float) -> int:
-    """The fewest steps of history that leave two separate losses beyond the level."""
-    scenarios = max(math.ceil(round(_FEWEST_IN_TAIL / (1 - level), 6)), _FEWEST_MOVES)
-    span = _block(moves, days) if method == "filtered" else moves.steps(days)
+def moves_needed(level: float, span: int = 1) -> int:
+    """The fewest steps that leave two separate losses beyond the level, in moves of ``span``."""
+    scenarios = max(math.ceil(round(_FEWEST_IN_TAIL / (1 - level), 6)), FEWEST_MOVES)
     return max(scenarios + span - 1, 10 * span)
 
 
-def lower_level(moves: CurveMoves, method: str, days: int, level: float, spare: int = 0) -> str:
-    """Advice of the highest usual level that the history is long enough for, if there is one."""
-    for lower in _USUAL_LEVELS:
-        if lower < level and moves_needed(moves, method, days, lower) + spare <= len(moves):
-            return f" That is enough for --level {lower:g}."
-    return ""
+def lower_level(steps: int, level: float, span: int) -> float | None:
+    """The highest usual level that so many steps are enough for, if there is one."""
+    enough = (each for each in _USUAL_LEVELS if moves_needed(each, span) <= steps)
+    return next((each for each in enough if each < level), None)
 
 
-def past_scenarios(
-    moves: CurveMoves, method: str, days: int, *, level: float, window: int, decay: float
-) -> Scenarios:
-    """Filtered or plain historical scenarios over ``days``, from the last ``window`` steps."""
-    needed = moves_needed(moves, method, days, level)
+def past_scenarios(steps: Steps, settings: RiskSettings, level: float) -> Moves:
+    """Filtered or plain historical scenarios, from the last window of steps."""
+    days, filtered = settings.days, settings.method == "filtered"
+    span = steps.count(min(days, max(_BLOCK_DAYS, steps.spacing)) if filtered else days)
+    needed = moves_needed(level, span)
     what = f"A {100 * level:g}% value at risk over {counted(days, 'business day')}"
-    if window < needed:
-        raise InputError(f"{what} needs a window of {needed:,} or more; got {window:,}.")
-    if len(moves) < needed:
+    if settings.window < needed:
+        raise InputError(f"{what} needs a window of {needed:,} or more; got {settings.window:,}.")
+    if len(steps) < needed:
+        lower = lower_level(len(steps), level, span)
+        advice: list[Part] = [" That is enough for ", Use(levels=[lower]), "."] if lower else []
         raise ShortHistoryError(
             f"{what} needs the curves of {needed + 1:,} days, and the history has "
-            f"{len(moves) + 1:,} up to {moves.last_day}.{lower_level(moves, method, days, level)}"
+            f"{len(steps) + 1:,} up to {steps.last_day}.",
+            *advice,
+            needed=needed + 1,
+            held=len(steps) + 1,
         )
-    if not 0.5 <= decay < 1:
-        raise InputError(f"decay is a weight from 0.5 to below 1, such as 0.97; got {decay}.")
-    recent = moves[-window:]
-    if method == "filtered":
-        return _filtered(recent, days, decay)
-    return _overlapping(recent, recent.steps(days))
+    if not 0.5 <= settings.decay < 1:
+        raise InputError(
+            f"decay is a weight from 0.5 to below 1, such as 0.97; got {settings.decay}."
+        )
+    recent = steps[-settings.window :]
+    return _filtered(recent, days, span, settings.decay) if filtered else _overlapping(recent, span)
 
 
-def weekly_moves(moves: CurveMoves) -> Scenarios:
+def unseen_spell(steps: Steps, day: np.datetime64) -> tuple[np.datetime64, np.datetime64] | None:
+    """The days without curves that hide a day's volatility; None if the history shows it.
+
+    Each spell counts for the weight that a forecast would have given its moves. Together they may
+    count for as much as the last ten days do.
+    """
+    starts, ends = steps.end, np.append(steps.start[1:], day)
+    gaps = np.flatnonzero(starts < ends)
+    first, last = (np.busday_count(each[gaps], day) for each in (starts, ends))
+    if len(gaps) and gaps[-1] == len(steps) - 1:
+        first[-1] -= steps.spacing  # the next curve is not yet due
+    weights = DECAY ** (last / steps.spacing) - DECAY ** (np.maximum(first, 0) / steps.spacing)
+    if weights.sum() <= 1 - DECAY ** (_LONGEST_PAUSE / steps.spacing) + 1e-12:
+        return None
+    worst = gaps[weights.argmax()]
+    return starts[worst], ends[worst]
+
+
+def weekly_moves(steps: Steps) -> Moves:
     """Overlapping moves of five business days, or single steps where those are longer."""
-    return _overlapping(moves, max(_BLOCK_DAYS // moves.spacing, 1))
+    return _overlapping(steps, max(_BLOCK_DAYS // steps.spacing, 1))
 
 
-def _block(moves: CurveMoves, days: int) -> int:
-    """The steps in each move that is filtered: the horizon's, or at most a week's."""
-    return moves.steps(min(days, max(_BLOCK_DAYS, moves.spacing)))
+def _overlapping(steps: Steps, span: int) -> Moves:
+    total = np.vstack([np.zeros_like(steps.values[0]), np.cumsum(steps.values, axis=0)])
+    start, end = steps.start[: len(steps) - span + 1], steps.end[span - 1 :]
+    return Moves(steps.factors, total[span:] - total[:-span], start, end, span)
 
 
-def _overlapping(moves: CurveMoves, steps: int) -> Scenarios:
-    total = np.vstack([np.zeros_like(moves.changes[0]), np.cumsum(moves.changes, axis=0)])
-    start, end = moves.start[: len(moves) - steps + 1], moves.end[steps - 1 :]
-    return Scenarios(moves.tenors, total[steps:] - total[:-steps], start, end, steps)
-
-
-def _filtered(moves: CurveMoves, days: int, decay: float) -> Scenarios:
+def _filtered(steps: Steps, days: int, span: int, decay: float) -> Moves:
     """Each past move over its own day's volatility forecast, times today's (Hull and White, 1998).
 
     Beyond a week, weekly moves are scaled by the root of time. Daily ones would scale up the
     noise of curve fitting too, and whole horizons leave too few separate moves in the tail.
     """
-    block = _block(moves, days)
-    past, variances = _overlapping(moves, block), variance_forecasts(moves.changes, decay)
-    scale = np.sqrt(variances[:-block])
-    standardised = np.divide(past.moves, scale, out=np.zeros_like(scale), where=scale > 0)
+    gaps = np.flatnonzero(steps.start[1:] != steps.end[:-1])
+    lengths = np.busday_count(steps.end[gaps], steps.start[gaps + 1])
+    breaks = gaps[lengths > _BREAK * steps.spacing] + 1
+    past, variances = _overlapping(steps, span), variance_forecasts(steps.values, decay, breaks)
+    scale = np.sqrt(variances[:-span])
+    standardised = np.divide(past.values, scale, out=np.zeros_like(scale), where=scale > 0)
     standardised -= standardised.mean(axis=0)  # the window's trend is no forecast
-    blocks = days / (block * moves.spacing)
-    kept = float(np.mean(_PERSISTENCE ** np.arange(max(days - block * moves.spacing, 0) + 1)))
-    ahead = kept * variances[-1] + (1 - kept) * np.mean(moves.changes**2, axis=0)
-    scaled = standardised * np.sqrt(blocks * ahead)
-    return Scenarios(moves.tenors, scaled, past.start, past.end, block)
+    blocks = days / (span * steps.spacing)
+    kept = float(np.mean(_PERSISTENCE ** np.arange(max(days - span * steps.spacing, 0) + 1)))
+    ahead = kept * variances[-1] + (1 - kept) * np.mean(steps.values**2, axis=0)
+    return replace(past, values=standardised * np.sqrt(blocks * ahead))
 
 
-def variance_forecasts(changes: FloatArray, decay: float) -> FloatArray:
-    """The exponentially weighted variance expected for each step, and then for the next one."""
+def variance_forecasts(changes: FloatArray, decay: float, breaks: Iterable[int] = ()) -> FloatArray:
+    """The exponentially weighted variance expected for each step, and then for the next one.
+
+    It starts afresh at each of the rows ``breaks``.
+    """
     squares = changes**2
-    first = squares[:_FIRST_STEPS].mean(axis=0, keepdims=True)
-    weighted = np.vstack([first, (1 - decay) * squares])
-    for start in range(0, len(squares), _RUN):
-        # v[k] = decay v[k - 1] + x[k] is a cumulative sum, in runs too short to overflow.
-        run = weighted[start : start + _RUN + 1]
-        powers = decay ** np.arange(len(run))[:, None]
-        run[:] = np.cumsum(run / powers, axis=0) * powers
+    weighted = np.empty((len(squares) + 1, *squares.shape[1:]))
+    for first, last in pairwise([0, *breaks, len(squares)]):
+        weighted[first] = squares[first:last][:_FIRST_STEPS].mean(axis=0)
+        weighted[first + 1 : last + 1] = (1 - decay) * squares[first:last]
+        for start in range(first, last, _RUN):
+            # v[k] = decay v[k - 1] + x[k] is a cumulative sum, in runs too short to overflow.
+            run = weighted[start : min(start + _RUN, last) + 1]
+            powers = decay ** np.arange(len(run))[:, None]
+            run[:] = np.cumsum(run / powers, axis=0) * powers
     return np.asarray((1 - _LONG_RUN_SHARE) * weighted + _LONG_RUN_SHARE * squares.mean(axis=0))
+
+
+def model_scenarios(
+    model: TermStructureModel, curve: Factor, past: Steps | None, settings: RiskSettings
+) -> tuple[Moves, FloatArray]:
+    """A curve's simulated moves about their mean, plus those of ``past`` that no factor can make.
+
+    The model's expected move is left out. Over a risk horizon it is mostly estimation error, and
+    can turn a loss into a gain. Also gives the model's short rate at the horizon on each path.
+    """
+    factors = Factors(curve.at(TENORS)) if past is None else past.factors
+    tenors, paths = factors.tenors[curve], settings.paths
+    years, rng = settings.days / BUSINESS_DAYS, np.random.default_rng(settings.seed)
+    states = model.paths(
+        np.tile(model.initial_state, (paths, 1)),
+        np.linspace(0, years, 2 if model.gaussian_form else _PATH_STEPS + 1),
+        rng,
+        measure="real-world" if model.has_real_world else "risk-neutral",
+    )
+    rates = -np.log(future_discount(model, states[-1], years, years + tenors)) / tenors
+    moves, short_rates = rates - rates.mean(axis=0), model.short_rate(states[-1], years)
+    if past is None:
+        return Moves(factors, moves), short_rates
+    loadings = np.linalg.svd(moves, full_matrices=False)[2][: model.n_factors]
+    root = covariance_root(settings.days * _residual_covariance(past, loadings))
+    noise = rng.standard_normal((paths, len(root))) @ root.T
+    return Moves(factors, past.following(moves) + noise), short_rates
+
+
+def _residual_covariance(past: Steps, loadings: FloatArray) -> FloatArray:
+    """A day's covariance of what is left of past moves, once regressed on the model's loadings.
+
+    A book hedged against the model's factors is exposed to this alone. Real rates, where there
+    are any, are left with all that they do besides following those factors.
+    """
+    weekly = weekly_moves(past)
+    levels = pd.DataFrame(past.rates, index=past.end, columns=past.tenors)
+    sound = np.flatnonzero(levels.columns.isin(sound_tenors(levels).columns))
+    states = np.linalg.lstsq(loadings[:, sound].T, weekly.values[:, sound].T, rcond=None)[0]
+    residuals = weekly.values - past.following(states.T @ loadings)
+    return np.array(np.cov(residuals.T) / (weekly.overlap * past.spacing), ndmin=2)

@@ -3,42 +3,40 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from termstruct.arrays import FloatArray
+from termstruct.codes import Code
 from termstruct.curves.market_data import MarketData
 from termstruct.display import Result
-from termstruct.errors import InputError, choose, counted
+from termstruct.errors import InputError, counted
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike
-from termstruct.names import RISK_METHODS
+from termstruct.names import DECAY, RISK_LEVELS, RISK_PATHS, WINDOW
+from termstruct.notices import Notice, Use
 from termstruct.pricing.book import Holdings
 from termstruct.pricing.context import ValuedOn
-from termstruct.pricing.marked import MarkedBook
+from termstruct.pricing.factors import Moves, Real, Zero
+from termstruct.pricing.marked import MarkedBook, mark_book
 from termstruct.risk import tails
 from termstruct.risk.contributions import contributions, worst_scenarios
-from termstruct.risk.exposure import marked, total_profits
-from termstruct.risk.moves import (
-    CurveMoves,
-    ShortHistoryError,
-    business_days,
-    checked_history,
-    screened_moves,
-)
+from termstruct.risk.history import ShortHistoryError, Steps
+from termstruct.risk.model_choice import with_history
 from termstruct.risk.scenarios import (
-    DECAY,
     DESCRIPTIONS,
-    WINDOW,
-    Scenarios,
+    FEWEST_MOVES,
+    RiskSettings,
+    model_scenarios,
     past_scenarios,
+    unseen_spell,
 )
-from termstruct.risk.simulated import FEWEST_MOVES, model_scenarios
+from termstruct.tenors import business_days
 
 _NOTABLE_ERROR = 0.02
-_OLDEST_VOLATILITY = 10  # business days, beyond one step, from the history's end to settlement
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -59,6 +57,7 @@ class ValueAtRisk(Result):
         The book's value today.
     scenarios : DataFrame
         The book's ``profit`` in each scenario, after the ``start`` and end ``date`` of a past one.
+        Under a model of one factor, also its short ``rate`` at the horizon.
     measures : DataFrame
         A row a ``level``: ``value_at_risk``, ``expected_shortfall`` and their sampling errors.
     holdings, tenors : DataFrame
@@ -138,17 +137,18 @@ def value_at_risk(
     *,
     method: str = "filtered",
     horizon: str | float = "1D",
-    levels: Sequence[float] = (0.95, 0.99),
+    levels: Sequence[float] = RISK_LEVELS,
     window: int = WINDOW,
     decay: float = DECAY,
     real_history: pd.DataFrame | None = None,
-    paths: int = 20_000,
+    paths: int = RISK_PATHS,
     seed: int | None = None,
     market: str | Convention | None = None,
     notional: ArrayLike | None = None,
     quote: ArrayLike | None = None,
     data: MarketData | None = None,
     settlement: DateLike | None = None,
+    date: DateLike | None = None,
 ) -> ValueAtRisk:
     """Value at risk and expected shortfall of a book, with full revaluation in every scenario.
 
@@ -164,8 +164,8 @@ def value_at_risk(
         Hull-White fitted to ``history``.
     history : DataFrame, shape (dates, tenors)
         Continuous zero rates in decimals. The columns are years, or tenors such as "10Y". Rows
-        after settlement are not used. Under ``model`` it is optional, and adds
-        the moves that the model's factors cannot make.
+        after ``date`` are not used. Under ``model`` it is optional, and adds the moves
+        that the model's factors cannot make.
     method : {"filtered", "historical", "model"}
         Past moves rescaled to today's volatility; past moves as they were; or moves simulated
         under ``on``, about their mean.
@@ -185,6 +185,9 @@ def value_at_risk(
         Makes them repeatable.
     market, notional, quote, data, settlement : optional
         As for ``value``.
+    date : date or str, optional
+        The day of the curve's prices. By default, the day on which ``history`` holds that very
+        curve, or else the last whose trades settle by the curve's settlement.
 
     Returns
     -------
@@ -206,38 +209,21 @@ def value_at_risk(
     >>> 0 < risk.value_at_risk < risk.expected_shortfall
     True
     """
-    marks = {"market": market, "notional": notional, "quote": quote, "data": data}
-    book = marked(bonds, on, history, settlement=settlement, **marks)
-    moves = None
+    steps = None
+    book = mark_book(
+        bonds, on, settlement=settlement, market=market, notional=notional, quote=quote, data=data
+    )
     if history is not None:
-        known = checked_history(history).loc[: pd.Timestamp(book.settlement)]
-        moves = screened_moves(known, real_history, window)
+        book, past, day = with_history(book, history, real_history, date)
+        steps = past.between(None, day).screened_steps(window)
+    elif book.has_options and book.context.model is None:
+        raise InputError("The book has calls or puts. Give a model, or a history to fit one to.")
     settings = RiskSettings(method, business_days(horizon), window, decay, paths, seed)
-    return book_value_at_risk(book, moves, settings, levels)
-
-
-@dataclass(frozen=True)
-class RiskSettings:
-    """How scenarios are made. The fields are as in ``value_at_risk``; ``days`` is the horizon."""
-
-    method: str = "filtered"
-    days: int = 1
-    window: int = WINDOW
-    decay: float = DECAY
-    paths: int = 20_000
-    seed: int | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "method", choose(self.method, RISK_METHODS, "method"))
-
-    def past(self, moves: CurveMoves, level: float) -> Scenarios:
-        return past_scenarios(
-            moves, self.method, self.days, level=level, window=self.window, decay=self.decay
-        )
+    return book_value_at_risk(book, steps, settings, levels)
 
 
 def book_value_at_risk(
-    book: MarkedBook, moves: CurveMoves | None, settings: RiskSettings, levels: Sequence[float]
+    book: MarkedBook, steps: Steps | None, settings: RiskSettings, levels: Sequence[float]
 ) -> ValueAtRisk:
     """``value_at_risk`` of a book that is already marked."""
     if not len(levels):
@@ -246,39 +232,38 @@ def book_value_at_risk(
         tails.check_level(level)
     highest = max(levels)
     make = _simulated if settings.method == "model" else _from_history
-    scenarios, description, notes = make(book, moves, settings, highest)
-    profits = total_profits(book, scenarios.tenors, scenarios.moves)
+    scenarios, columns, description, notes = make(book, steps, settings, highest)
+    profits = book.total_profits(scenarios)
     holdings, tenors = contributions(book, scenarios, profits, highest)
     if (model := book.context.model) is not None and (book.options or settings.method == "model"):
         if settings.method != "model":
             description += f" Calls and puts are valued under {model.description}."
         description += f" {model.volatility_statement}"
-    if book.on_real_curve.any() and scenarios.moves.shape[1] == len(scenarios.tenors):
-        notes += ("Real rates move with nominal ones here, so the risk in breakevens is left out.",)
-    if any(g.batch.needs.swap_curve and g.batch.has_yield for g in book.book.groups):
-        notes += (
-            "Euribor moves with the bond curve here. The risk that the issuer's spread over it "
-            "changes is left out, and that is most of a CCTeu's risk: see its spread duration.",
-        )
-    if book.scenario_error > _NOTABLE_ERROR * abs(tails.tail_measures(-profits, highest)[0]):
-        notes += (
+    if book.on_real_curve.any() and Real(book.market) not in scenarios.factors:
+        text = "Real rates move with nominal ones here, so the risk in breakevens is left out."
+        notes += (Notice(Code.RISK_LEFT_OUT, text),)
+    notes += tuple(each for g in book.book.groups for each in g.batch.risk_cautions(book.data))
+    if (error := book.scenario_error) > _NOTABLE_ERROR * abs(
+        tails.tail_measures(-profits, highest)[0]
+    ):
+        text = (
             f"Calls and puts are interpolated between scenarios that are priced in full, which "
-            f"may be off by up to {book.scenario_error:,.2f} {book.currency}.",
+            f"may be off by up to {error:,.2f} {book.currency}."
         )
-    dates = {} if scenarios.start is None else {"start": scenarios.start, "date": scenarios.end}
+        notes += (Notice(Code.NUMERICAL_ERROR, text, error=error),)
     return ValueAtRisk(
         method=settings.method,
         days=settings.days,
         settlement=book.settlement,
         currency=book.currency,
         value=book.value,
-        scenarios=pd.DataFrame(dates | {"profit": profits}),
+        scenarios=pd.DataFrame(columns | {"profit": profits}),
         measures=pd.DataFrame([_measures(-profits, level, scenarios.overlap) for level in levels]),
         holdings=holdings,
         tenors=tenors,
-        worst=worst_scenarios(scenarios, profits),
+        worst=worst_scenarios(scenarios, Zero(book.market), profits),
         description=description,
-        warnings=(*book.warnings, *notes),
+        warnings=tuple(dict.fromkeys([*book.warnings, *notes])),
     )
 
 
@@ -294,45 +279,53 @@ def _measures(losses: FloatArray, level: float, overlap: int) -> dict[str, float
     }
 
 
+_Made = tuple[Moves, dict[str, ArrayLike | None], str, tuple[str, ...]]
+"""Scenarios, what to list beside each one's profit, their description, and any warnings."""
+
+
 def _from_history(
-    book: MarkedBook, moves: CurveMoves | None, settings: RiskSettings, level: float
-) -> tuple[Scenarios, str, tuple[str, ...]]:
-    if moves is None:
+    book: MarkedBook, steps: Steps | None, settings: RiskSettings, level: float
+) -> _Made:
+    if steps is None:
         raise InputError(f"The method {settings.method!r} needs a history of zero rates.")
-    scenarios = settings.past(moves, level)
-    age = np.busday_count(moves.last_day, book.settlement)
-    if settings.method == "filtered" and age > _OLDEST_VOLATILITY + moves.spacing:
-        raise ShortHistoryError(
-            f"The history ends on {moves.last_day}, so it does not show the volatility of "
-            f"{book.settlement}. Bring it up to date, or use the method 'historical'."
+    scenarios = past_scenarios(steps, settings, level)
+    notes = steps.warnings
+    if spell := unseen_spell(steps, np.datetime64(book.settlement)):
+        first, last = spell
+        lack = (
+            f"ends on {first}" if first == steps.end[-1] else f"has no moves from {first} to {last}"
         )
-    assert scenarios.start is not None
+        text = f"The history {lack}, so it does not show the volatility of {book.settlement}."
+        days: dict[str, Any] = {"start": first.item(), "end": last.item()}
+        if settings.method == "filtered":
+            advice = " Bring it up to date; or for past moves as they were, use "
+            raise ShortHistoryError(text, advice, Use(method="historical"), ".", **days)
+        notes += (Notice(Code.OLD_HISTORY, text, **days),)
     description = (
         f"{DESCRIPTIONS[settings.method]} on {len(scenarios):,} moves of the curve from "
-        f"{scenarios.start[0]} to {moves.last_day}."
+        f"{steps[-settings.window :].start[0]} to {steps.last_day}."
     )
-    return scenarios, description, moves.warnings
+    return scenarios, {"start": scenarios.start, "date": scenarios.end}, description, notes
 
 
 def _simulated(
-    book: MarkedBook, moves: CurveMoves | None, settings: RiskSettings, level: float
-) -> tuple[Scenarios, str, tuple[str, ...]]:
+    book: MarkedBook, steps: Steps | None, settings: RiskSettings, level: float
+) -> _Made:
     if (model := book.context.model) is None:
         raise InputError("The method 'model' needs one: value the book on fit_to_curve(...).")
     tails.check_paths(level, settings.paths)
-    past = moves if moves and len(moves) >= FEWEST_MOVES else None
-    scenarios = model_scenarios(
-        model.dynamics, past, settings.days, paths=settings.paths, seed=settings.seed
-    )
+    past = steps if steps and len(steps) >= FEWEST_MOVES else None
+    scenarios, rates = model_scenarios(model.dynamics, Zero(book.market), past, settings)
+    columns: dict[str, ArrayLike | None] = {"rate": rates} if model.dynamics.n_factors == 1 else {}
     description = f"{settings.paths:,} moves of the curve simulated under {model.description}"
     if past is None:
-        note = (
+        text = (
             "Only the model's factors move the curve, since there is no history to show what they "
             "leave out. A book hedged against them, as in duration, looks safer than it is."
         )
-        return scenarios, f"{description}.", (note,)
+        return scenarios, columns, f"{description}.", (Notice(Code.RISK_LEFT_OUT, text),)
     description += (
         f", plus what its factors leave unexplained in the moves from {past.start[0]} to "
         f"{past.last_day}."
     )
-    return scenarios, description, past.warnings
+    return scenarios, columns, description, past.warnings

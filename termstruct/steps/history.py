@@ -1,58 +1,32 @@
-"""The history of a stored curve: its zero rates, dates by tenors."""
+"""Reading a history of rates from the store: for a panel, for a model of options, and for risk."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves.compounding import to_continuous
 from termstruct.db import Store
 from termstruct.db.connection import Day
-from termstruct.db.curves import period
+from termstruct.db.curves import StoredCurve, period
+from termstruct.db.reads import Data
 from termstruct.errors import InputError, StoreError, listing
+from termstruct.estimation.panel import defaults
+from termstruct.models.gaussian import acm
+from termstruct.names import DEFAULT_LABEL, REAL_LABEL
+from termstruct.notices import Command, Notice, Part, Use, joined
+from termstruct.pricing.factors import Factor, Real, Zero
+from termstruct.risk.history import TENORS, FactorHistory, ShortHistoryError, named
+from termstruct.risk.model_choice import PricingHistory, pricing_start
 from termstruct.tenors import tenor_label, tenor_years
 
-
-@dataclass(frozen=True, eq=False)
-class ZeroHistory:
-    """Continuously compounded zero rates in decimals, a row a date and a column a tenor in years.
-
-    ``extrapolated`` has the same shape, and is true where the tenor lies outside the maturities
-    that the day's curve was fitted to. ``curve_ids`` is empty for rates taken as published.
-    ``stale`` lists the days whose curves' inputs have been corrected since they were fitted.
-    """
-
-    market: str
-    label: str
-    rates: pd.DataFrame
-    extrapolated: pd.DataFrame
-    curve_ids: tuple[int, ...] = ()
-    stale: tuple[dt.date, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    def without(self, years: list[float]) -> "ZeroHistory":
-        """The other tenors."""
-        rates, extrapolated = (each.drop(columns=years) for each in (self.rates, self.extrapolated))
-        return replace(self, rates=rates, extrapolated=extrapolated)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What a user of these rates should know about where they came from."""
-        found, beyond = list(self.notes), self.extrapolated
-        if beyond.to_numpy().any():
-            names = listing(map(tenor_label, beyond.columns[beyond.any()].to_numpy(float)))
-            found.append(
-                f"On {beyond.any(axis=1).sum():,} days the yield at {names} lies beyond the "
-                "maturities that the curve was fitted to. Consider other tenors."
-            )
-        if self.stale:
-            found.append(
-                f"The inputs of the curves on {listing(self.stale, limit=3)} have changed. "
-                "Run 'fit' again, then estimate."
-            )
-        return tuple(found)
+_LONG_TENORS = (40, 50)
+_SOURCES = {"us": ("fed-curve", "fed"), "de": ("ecb-curve", "ecb-aaa")}
 
 
 def curve_history(
@@ -62,20 +36,19 @@ def curve_history(
     tenors: Sequence[str | float],
     start: Day | None = None,
     end: Day | None = None,
-) -> ZeroHistory:
+    *,
+    kind: type[Factor] = Zero,
+) -> FactorHistory:
     """The zero rates at ``tenors``, read off each of a label's curves from ``start`` to ``end``."""
-    years = np.array([tenor_years(tenor) for tenor in tenors])
+    years = np.sort([tenor_years(tenor) for tenor in tenors])
     days = store.curves.stack(market, label, start, end)
     if not len(days.dates):
         raise store.curves.missing(market, label, start, end)
-    return ZeroHistory(
-        market,
-        label,
-        pd.DataFrame(days.curves.zero(years), index=days.dates, columns=years),
-        pd.DataFrame(days.curves.extrapolates(years), index=days.dates, columns=years),
-        tuple(days.ids.tolist()),
-        tuple(days.dates[days.stale].date),
+    rates, beyond = (
+        named(pd.DataFrame(values, days.dates, years), kind(market))
+        for values in (days.curves.zero(years), days.curves.extrapolates(years))
     )
+    return FactorHistory(rates, beyond, stale=tuple(days.dates[days.stale].date))
 
 
 def yield_history(
@@ -85,24 +58,27 @@ def yield_history(
     tenors: Sequence[str | float] | None,
     start: Day | None = None,
     end: Day | None = None,
-) -> ZeroHistory:
+) -> FactorHistory:
     """Published zero yields as ingested if they cover ``tenors``; otherwise ``curve_history``.
 
     ``tenors`` may be None for a label of published zero yields, and then means all of them.
     """
+    if len({tenor_years(tenor) for tenor in tenors or ()}) < len(tenors or ()):
+        raise InputError("A tenor is given twice.")
     if store.published.kind(market, label) != "zero":
         return curve_history(store, market, label, tenors or (), start, end)
     table = _published(store, market, label, start, end)
     published = {tenor_label(years): years for years in table.columns.to_numpy(float)}
     wanted = [tenor_label(tenor_years(tenor)) for tenor in tenors] if tenors else list(published)
     if not (absent := [name for name in wanted if name not in published]):
-        rates = table[[published[name] for name in wanted]]
-        return ZeroHistory(market, label, rates, pd.DataFrame(False, rates.index, rates.columns))
+        rates = table[sorted(published[name] for name in wanted)]
+        return FactorHistory(named(rates, Zero(market)), published=True)
     lacks = f"{label!r} has no published yield at {listing(absent)}"
     if not store.curves.dates(market, label, start, end):
-        raise InputError(f"{lacks}. Choose from {listing(published, limit=40)}, or run 'fit'.")
-    history = curve_history(store, market, label, tenors or (), start, end)
-    return replace(history, notes=(f"{lacks}, so every yield is read off its fitted curves.",))
+        choices = f"Choose from {listing(published, limit=40)}, or run "
+        raise InputError(f"{lacks}. {choices}", Command("fit"), ".")
+    note = Notice(Code.OTHER_CURVE, f"{lacks}, so every yield is read off its fitted curves.")
+    return replace(curve_history(store, market, label, tenors or (), start, end), notes=(note,))
 
 
 def locate_history(store: Store, market: str | None, label: str | None) -> tuple[str, str]:
@@ -118,8 +94,8 @@ def locate_history(store: Store, market: str | None, label: str | None) -> tuple
         if len(matches) == 1 and store.published.kind(*matches[0]) == "zero":
             return matches[0]
         if len(matches) > 1:
-            choices = listing(f"--market {owner} --label {name}" for owner, name in sorted(matches))
-            raise StoreError(f"Choose the yields: {choices}.") from None
+            choices = joined("; ", (Use(market=m, label=name) for m, name in sorted(matches)[:9]))
+            raise StoreError("Choose the yields: ", choices, ".") from None
         raise
 
 
@@ -136,3 +112,143 @@ def _published(
     for compounding, at in rows.groupby("compounding").indices.items():
         rates[at] = to_continuous(rates[at], years[at], str(compounding))
     return rows.assign(value=rates).pivot(index="date", columns="years", values="value")
+
+
+def panel_history(
+    store: Store,
+    market: str,
+    label: str,
+    model: str,
+    *,
+    tenors: Sequence[str | float] | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    whole: bool = False,
+) -> tuple[FactorHistory, list[str]]:
+    """The yields to fit, and a note for each choice of dates or tenors that was made here.
+
+    With no ``start``, Hull-White and G2++ take the last five years, unless ``whole``.
+    """
+    notes: list[str] = []
+    remark, pricing = partial(Notice, Code.REMARK), model in defaults.PRICING_MODELS
+    chosen = not tenors and store.published.kind(market, label) != "zero"
+    if model == "acm":
+        own = "acm always takes these tenors; ", Command("term-premium"), " has its own."
+        notes += [remark(*own)] * bool(tenors)
+        tenors = acm.YEARS.tolist()
+    elif chosen:
+        tenors = defaults.PRICING_TENORS if pricing else defaults.DEFAULT_TENORS
+    recent = model in defaults.MOVES_MODELS and start is None and not whole
+    if recent and (start := _recent_start(store, market, label, end)):
+        words = "These are the last five years. Give ", Use("start"), " for another window."
+        notes.append(remark(*words))
+    history = yield_history(store, market, label, tenors, start, end)
+    if pricing and chosen:
+        every, history = history.factors, history.sound()
+        if unsound := [each.label for each in every if each not in history.factors]:
+            why = "Left out, as the curves are extrapolated or erratic there"
+            notes.append(remark(f"{why}: {listing(unsound, limit=11)}."))
+    return history.screened() if pricing else history, notes
+
+
+def _recent_start(store: Store, market: str, label: str, end: Day | None) -> dt.date | None:
+    published = store.published.kind(market, label) == "zero"
+    days = (store.published if published else store.curves).dates(market, label, None, end)
+    return pricing_start(days[0], days[-1]) if days else None
+
+
+def borrowed(store: Store, curve: StoredCurve, label: str | None) -> str | None:
+    """The label that supplies a curve's past: None if it is its own, or only another market's."""
+    owners = {market for market, name in store.curves.labels() if name == label}
+    if label in (None, curve.label) or (owners and curve.market not in owners):
+        return None
+    label = store.curves.locate(curve.market, label)[1]
+    if store.curves.is_real(curve.market, label) and not curve.real:
+        raise InputError(
+            f"The curves {label!r} are of real rates, and ",
+            Use("history"),
+            " takes nominal ones. Linkers find the real curve's history themselves.",
+        )
+    return label
+
+
+def _continued(
+    store: Store, history: FactorHistory, curve: StoredCurve, end: Day | None
+) -> FactorHistory:
+    """Another label's history, with the later moves of a curve's own."""
+    where, last = (curve.market, curve.label), history.span[1]
+    if len(store.curves.dates(*where, last, end)) < 2:
+        store.db.reads.add(Data.CURVES, *where, start=last, end=end or curve.date)
+        return history
+    tenors = history.factors.tenors[history.lead].tolist()
+    return history.continued(curve_history(store, *where, tenors, last, end))
+
+
+def risk_history(
+    store: Store, curve: StoredCurve, label: str | None, end: Day | None, *, real: bool = False
+) -> FactorHistory:
+    """The history of a curve's own label, or of another ``label`` continued by the curve's own."""
+    market, span = curve.market, curve.curve.span
+    tenors = [*TENORS, *(years for years in _LONG_TENORS if span and years < span[1])]
+    with store.snapshot():
+        label = borrowed(store, curve, label)
+        history = curve_history(store, market, label or curve.label, tenors, None, end).known()
+        if label:
+            history = _continued(store, history, curve, end).known()
+        if real and len(store.curves.dates(market, REAL_LABEL, None, end)) > 1:
+            own = curve_history(store, market, REAL_LABEL, tenors, None, end, kind=Real)
+            history = history.beside(own.known())
+    return history
+
+
+def pricing_history(
+    store: Store, curve: StoredCurve, label: str | None = None, until: dt.date | None = None
+) -> PricingHistory:
+    """The past that a model on a curve answers to, up to the curve's day or ``until``.
+
+    It is that of ``label``, as for risk; or the curve's own; or its market's default curves'.
+    """
+    market, until, label = curve.market, until or curve.date, borrowed(store, curve, label)
+    for name in dict.fromkeys([label or curve.label, curve.label, DEFAULT_LABEL]):
+        published = store.published.kind(market, name) == "zero"
+        tenors, start = defaults.PRICING_TENORS, _recent_start(store, market, name, until)
+        try:
+            history = yield_history(
+                store, market, name, None if published else tenors, start, until
+            )
+        except (StoreError, InputError):
+            continue
+        if name == label:
+            history = _continued(store, history, curve, until)
+        if (found := PricingHistory.of(history, until)).history is not None:
+            return replace(found, label=name)
+    return PricingHistory(until)
+
+
+@contextmanager
+def advising(store: Store, curve: StoredCurve, label: str | None) -> Iterator[None]:
+    """Add, to a refusal for want of history, how to get more."""
+    try:
+        yield
+    except ShortHistoryError as error:
+        raise ShortHistoryError(error, " ", *more_history(store, curve, label)) from None
+
+
+def more_history(store: Store, curve: StoredCurve, label: str | None) -> list[Part]:
+    """Advice on how a curve can have a longer history."""
+    market = curve.market
+    days = {
+        name: len(store.curves.dates(market, name, end=curve.date))
+        for owner, name in store.curves.labels()
+        if owner == market and not store.curves.is_real(market, name)
+    }
+    held = max(days.get(name or "", 0) for name in (label, curve.label))
+    if longer := [name for name in days if days[name] > held]:
+        return ["The store has a longer history: add ", Use(history=longer[0]), "."]
+    load = Command("ingest curves", "FILE", market=market, label="NAME")
+    advice: list[Part] = ["Load more prices, or a publisher's curves with ", load]
+    advice += [" and then add ", Use(history="NAME"), "."]
+    if market in _SOURCES and not label:
+        source, name = _SOURCES[market]
+        advice += [" ", Command("fetch", source), " downloads one, for ", Use(history=name), "."]
+    return advice

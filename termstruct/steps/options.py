@@ -4,11 +4,11 @@ import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import FrozenInstanceError, dataclass, replace
-from typing import Any, ClassVar, Self, dataclass_transform
+from typing import Any, ClassVar, Self
 
 from termstruct.errors import InputError, UsageError, suggestion
 from termstruct.notices import PYTHON, Use, joined, key_of
-from termstruct.steps.values import Value
+from termstruct.steps.values import Value, items
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,10 @@ class Option:
     def description(self) -> str:
         """The help, with the bounds and the default."""
         quiet = self.default is None or self.default is False or self.default in ((), {})
-        usual = self.usually or ("" if quiet else str(self.default))
+        usual = self.usually or ("" if quiet else ",".join(map(str, items(self.default))))
         usual = f"the store's setting, else {usual or 'none'}" if self.setting else usual
         notes = [self.value.limits, usual and f"default: {usual}", "required" * self.required]
+        notes += ["repeatable"] * (self.value.form == "repeated")
         return self.help + f"  [{'; '.join(filter(None, notes))}]" * any(notes)
 
 
@@ -59,7 +60,6 @@ class OptionsError(UsageError):
         self.mistakes = mistakes
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True)
 class Options:
     """A frozen record of checked options, which remembers which of them were given.
 
@@ -185,10 +185,19 @@ def values_of(request: Options, group: type[Options]) -> dict[str, Any]:
     return {name: getattr(request, name) for name in group.options}
 
 
+def check_files(request: Options) -> None:
+    """Refuse a file that cannot be read or written, before any work is done."""
+    for name, value in request.given.items():
+        try:
+            request.options[name].value.check(value)
+        except InputError as error:
+            raise invalid(type(request), name, error) from None
+
+
 def invalid(owner: type[Options], name: str, error: InputError) -> UsageError:
     """The error of one option's value."""
     words = "Invalid value for ", _named(owner, name), ": "
-    return UsageError(*words, error, code=UsageError.usual_code, option=name)
+    return UsageError(*words, error, code=UsageError.usual_code, option=name, cause=error.notice)
 
 
 def _named(owner: type[Options], name: str) -> str | Use:

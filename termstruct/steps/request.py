@@ -6,9 +6,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from termstruct.codes import Code
-from termstruct.errors import InputError
 from termstruct.notices import Notice, Use
-from termstruct.steps.options import Options, as_usage, invalid
+from termstruct.steps.options import Options, as_usage, check_files
 
 if TYPE_CHECKING:
     from termstruct.db import Store
@@ -65,11 +64,7 @@ class Request(Options):
 
     def _settled(self, space: "Workspace") -> Self:
         """With the store's settings where options are left out, and its files and market found."""
-        for name, value in self.given.items():
-            try:
-                self.options[name].value.check(value)
-            except InputError as error:
-                raise invalid(type(self), name, error) from None
+        check_files(self)
         found: dict[str, Any] = {
             name: space.setting(name)
             for name, each in self.options.items()

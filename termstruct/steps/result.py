@@ -1,6 +1,6 @@
 """What a step gives back: records, tables, a figure and notices, for every kind of output."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -144,7 +144,7 @@ class Listing(StepResult):
     def _records(self) -> Records:
         return self.table.records
 
-    def _blocks(self) -> Sequence[Table]:
+    def _blocks(self) -> Iterable[Text | Table]:
         return [self.table]
 
     def _saved(self) -> Table:

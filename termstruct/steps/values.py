@@ -96,7 +96,8 @@ def integer(name: str = "N", **bounds: int) -> Value:
     return _bounded(name, _whole, bounds)
 
 
-def _items(given: Any) -> list[Any]:
+def items(given: Any) -> list[Any]:
+    """The values of a list, or one value as a list."""
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     return list(given) if several else [given]
 
@@ -114,14 +115,16 @@ def list_of(item: Value) -> Value:
     """A tuple: from a list, from one value, or from text with commas."""
 
     def split(given: Any) -> list[Any]:
-        return [p.strip() for p in given.split(",")] if isinstance(given, str) else _items(given)
+        return [p.strip() for p in given.split(",")] if isinstance(given, str) else items(given)
 
-    return _several(item, f"{'NAME' if '|' in item.name else item.name},...", split)
+    choices = f"any of {item.name.replace('|', ', ')}" if "|" in item.name else ""
+    several = _several(item, f"{'NAME' if choices else item.name},...", split)
+    return replace(several, limits=choices or item.limits)
 
 
 def repeated(item: Value) -> Value:
     """A tuple whose items may hold commas, so that its flag is given once for each."""
-    return replace(_several(item, item.name, _items), form="repeated")
+    return replace(_several(item, item.name, items), form="repeated")
 
 
 def pairs(value: Value, name: str = "NAME=VALUE") -> Value:
@@ -137,7 +140,7 @@ def pairs(value: Value, name: str = "NAME=VALUE") -> Value:
 
     def parse(given: Any) -> dict[str, Any]:
         found: dict[str, Any] = {}
-        for key, each in map(pair, given.items() if isinstance(given, Mapping) else _items(given)):
+        for key, each in map(pair, given.items() if isinstance(given, Mapping) else items(given)):
             if found.setdefault(key, each) != each:
                 raise InputError(f"{key!r} is given twice, with two values. Give one.")
         return found
@@ -167,7 +170,7 @@ def _tenor(given: Any) -> float:
 def _path(given: object) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{given!r} is not the name of a file.")
-    return Path(given)
+    return Path(given).expanduser()
 
 
 def _readable(path: object) -> None:

@@ -89,6 +89,11 @@ class Workspace:
             self.settings_used[name] = value
         return value
 
+    @property
+    def origin(self) -> dict[str, Any]:
+        """What a stored result's own settings say of the store's."""
+        return {"from_settings": dict(self.settings_used)} if self.settings_used else {}
+
     def tell(self, *messages: Part, code: Code = Code.CAUTION) -> None:
         """Add notices, each once. Bare text gets ``code``."""
         for notice in (as_notice(message, code) for message in messages):

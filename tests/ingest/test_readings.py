@@ -12,7 +12,6 @@ import pytest
 
 from termstruct.errors import DataWarning, InputError
 from termstruct.ingest import Source, read_curves, read_quotes, read_rates
-from termstruct.ingest.advice import in_job_terms
 from termstruct.ingest.readers.instruments import is_isin
 from termstruct.ingest.readers.names import coupon_in, maturity_in
 from tests.ingest.forms import in_32nds, isin, outcome, simulated, source
@@ -338,18 +337,6 @@ def test_advice_names_only_what_gets_further(text):
     with pytest.raises(InputError, match="no maturity column") as error:
         read_quotes(text("id,price", "A,99"), market="us", date=DAY, terms=terms)
     assert offers(error) == []
-
-
-def test_advice_in_a_job_names_keys():
-    text = (
-        "x--y.csv: Try --map 'accrual_start=Issue Date' (if so) or --settlement-lag 2. "
-        "Say which with --include linkers,floaters, or --skip-bad-rows; --kind says which."
-    )
-    assert in_job_terms(text) == (
-        'x--y.csv: Try map = { accrual_start = "Issue Date" } (if so) or settlement_lag = 2. '
-        "Say which with "
-        'include = ["linkers", "floaters"], or skip_bad_rows = true; the key kind says which.'
-    )
 
 
 def test_bonds_with_one_coupon_date_do_not_look_dirty(text):

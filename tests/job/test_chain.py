@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from termstruct.job.context import as_keys
-
 JOB = """
 market = "it"
 
@@ -166,13 +164,6 @@ def test_advice_names_keys_and_a_saved_layout_serves(cli, chain):
     assert [row["rate"] for row in cli.json("export", "rates")] == [0.05, 0.051]
 
 
-def test_flags_become_keys_but_not_in_a_quoted_command():
-    text = "The curve's fit: run 'fit --real', or give --model g2 --param a=0.1 --param rho=-0.5."
-    assert as_keys(text) == (
-        "The curve's fit: run 'fit --real', or give model = \"g2\" param = { a = 0.1, rho = -0.5 }."
-    )
-
-
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -183,7 +174,7 @@ def test_flags_become_keys_but_not_in_a_quoted_command():
             "estimate 2: Unknown key 'seed'",
         ),
         ("[risk]", '[risk]\nhorizon = "soon"', "risk horizon: 'soon' is not a tenor"),
-        ("[0.95]", "[95]", "risk levels 1: Input should be less than 1"),
+        ("[0.95]", "[95]", "risk levels: 95 is not at least 0.5 and below 1"),
         (
             "[backtest]\n\n[explain]\n\n[alerts]",
             '[alerts]\nbacktest_zone = "green"',
@@ -226,4 +217,3 @@ def test_the_level_that_a_waiting_step_advises_can_be_pasted_into_the_job(cli, c
         assert "levels = [0.975] under [risk]." in steps[name]
     edit(chain, "[risk]", "[risk]\nlevels = [0.975]")
     assert "waiting" not in statuses(cli.json("run", chain)).values()
-    assert as_keys("Try --level 0.95.") == "Try level = 0.95."

@@ -31,7 +31,7 @@ def test_calls_wait_for_history_and_the_rest_is_valued(tmp_path, quotes, book, p
     steps = {step.step: step for step in summary.steps}
     assert not any(step.troubled for step in summary.steps), summary.steps
     assert (steps["price"].status, steps["explain"].status) == (price, explain)
-    assert ("waits for two months of curves" in steps["price"].detail) == (CALLABLE in book)
+    assert ("under two months of curves" in steps["price"].detail) == (CALLABLE in book)
     if STRAIGHT in book:
         with ts.Store(tmp_path / "own.db") as store:
             assert store.valuations.load(summary.valuation).valuation.bonds["id"].tolist() == ["A"]

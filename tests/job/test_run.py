@@ -151,7 +151,7 @@ def test_the_job_names_its_store_beside_itself(job):
     [
         ("[short_rate]", "[short_rates]", "Unknown key 'short_rates'. Did you mean 'short_rate'?"),
         ('"vasicek"', '"vasicec"', "estimate 1 model: Unknown model 'vasicec'. Did you mean"),
-        ('*.csv"', '*.csv"\nprice_type = "net"', "source 1 price_type: Input should be 'clean'"),
+        ('*.csv"', '*.csv"\nprice_type = "net"', "source 1 price_type: Unknown price type 'net'"),
         ("bonds =", "prices =", "source 1: Give exactly one of the keys"),
         ("[short_rate]", "", "An [[estimate]] needs a series"),
         ("[short_rate]", '[short_rate]\ntenor = "3 moons"', "short_rate tenor: '3 moons' is not"),
@@ -161,9 +161,13 @@ def test_the_job_names_its_store_beside_itself(job):
         ('"vasicek"', '"vasicek"\nfix = { kapa = 1 }', "Did you mean 'kappa'?"),
         ('"vasicek"', '"ckls"\nmethod = "exact"', "has no closed form"),
         ("[alerts]", '[report]\nout = "book.csv"\n[alerts]', "should end in .html"),
-        ("[alerts]", '[fit]\nfrom = "10/12/2025"\n[alerts]', "fit from: Write the date as"),
+        (
+            "[alerts]",
+            '[fit]\nfrom = "10/12/2025"\n[alerts]',
+            "fit from: '10/12/2025' is not a date",
+        ),
         ("[[source]]", "[source]", "double brackets"),
-        ('market = "it"', "", "market: Field required"),
+        ('market = "it"', "", "market: Give one"),
         ('market = "it"', "market = it", "is not TOML"),
     ],
 )

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from termstruct.db import Store
-from termstruct.job.lock import exclusive
+from termstruct.job.run import exclusive
 
 
 def start(db, *args, **options):

@@ -8,6 +8,7 @@ import QuantLib as ql
 
 from termstruct import models
 from termstruct.curves import Svensson
+from termstruct.pricing.factors import Real, Zero, curve_moves
 
 TODAY = dt.date(2025, 1, 15)
 RISING = Svensson(0.045, -0.02, -0.02, 0.02, 1.5, 9.0, settlement=TODAY)
@@ -71,3 +72,8 @@ def quantlib_curve(curve, years=12):
     return ql.YieldTermStructureHandle(
         ql.DiscountCurve([today + int(day) for day in days], discounts, ql.Actual365Fixed())
     )
+
+
+def moves_of(tenors, nominal, real=None, market="it"):
+    """Moves of one market's curves."""
+    return curve_moves(tenors, {Zero(market): nominal} | ({Real(market): real} if real else {}))

@@ -13,6 +13,7 @@ from termstruct.instruments import Bond, Exercise
 from termstruct.models import HullWhite
 from termstruct.pricing import value
 from termstruct.pricing.marked import mark_book
+from tests.pricing.markets import moves_of
 
 DAY, LATER = dt.date(2025, 3, 10), dt.date(2025, 6, 10)
 CURVE = Svensson(0.04, -0.02, 0.01, 0.02, 1.5, 9, settlement=DAY)
@@ -45,13 +46,13 @@ def test_pooled_payments_reprice_a_large_book_under_large_moves():
     rng = np.random.default_rng(0)
     days = np.datetime64(DAY) + rng.integers(10, 15_000, 200)
     table = pd.DataFrame({"coupon": 0.04, "maturity": days, "notional": rng.normal(0, 1e6, 200)})
-    book = mark_book(table, CURVE, market="us")
+    book, moves = mark_book(table, CURVE, market="us"), moves_of(TENORS, MOVES, market="us")
     expected = np.array([values(table, moved(move), market="us") for move in MOVES])
-    assert book.values + book.profits(TENORS, MOVES) == pytest.approx(expected, rel=1e-7)
-    assert book.total_profits(TENORS, MOVES) == pytest.approx(book.profits(TENORS, MOVES).sum(1))
+    assert book.values + book.profits(moves) == pytest.approx(expected, rel=1e-7)
+    assert book.total_profits(moves) == pytest.approx(book.profits(moves).sum(1))
     valued = value(table, CURVE, market="us", key_tenors=TENORS)
     dv01 = valued.book_key_rates()["dv01"].to_numpy()
-    assert book.key_rate_dv01(TENORS).sum(axis=0) == pytest.approx(dv01, rel=1e-5)
+    assert -book.sensitivities(moves.factors) / 1e4 == pytest.approx(dv01, rel=1e-5)
 
 
 def test_a_quote_is_held_as_a_spread_and_a_callables_is_option_adjusted():
@@ -61,15 +62,17 @@ def test_a_quote_is_held_as_a_spread_and_a_callables_is_option_adjusted():
     assert book.spreads == pytest.approx(given["oas"].to_numpy(), abs=1e-7)
     for row, bond in enumerate([BONDS[0], CALLABLE]):
         expected = [values(bond, hull_white(moved(m, book.spreads[row])))[0] for m in MOVES]
-        assert book.prices(TENORS, MOVES)[:, row] == pytest.approx(expected, abs=3e-3)
-    assert book.total_profits(TENORS, MOVES) == pytest.approx(book.profits(TENORS, MOVES).sum(1))
+        assert book.prices(moves_of(TENORS, MOVES))[:, row] == pytest.approx(expected, abs=3e-3)
+    assert book.total_profits(moves_of(TENORS, MOVES)) == pytest.approx(
+        book.profits(moves_of(TENORS, MOVES)).sum(1)
+    )
 
 
 def test_a_bond_quoted_above_an_open_call_is_held_at_its_quote():
     bond = Bond(0.08, "2035-09-01", market="it", calls=Exercise("2024-01-01", 100, "2035-01-01"))
     book = mark_book(bond, hull_white(CURVE), quote=100.4)
     assert book.dirty[0] == pytest.approx(100.4 + bond.accrued(DAY))
-    assert 0 <= book.profits([1], [[-0.01]])[0, 0] < 0.02
+    assert 0 <= book.profits(moves_of([1], [[-0.01]]))[0, 0] < 0.02
 
 
 def test_time_passing_on_an_unchanged_curve_earns_carry_and_roll_down():
@@ -77,7 +80,7 @@ def test_time_passing_on_an_unchanged_curve_earns_carry_and_roll_down():
     book, rows = mark_book(held, hull_white(CURVE)), value(held, hull_white(CURVE)).bonds
     assert book.carry(LATER) == pytest.approx(rows["carry"].to_numpy())
     gain = (rows["carry"] + rows["roll_down"]).to_numpy()
-    assert book.profits([1], [[0]], at=LATER)[0] == pytest.approx(gain)
+    assert book.profits(moves_of([1], [[0]]), at=LATER)[0] == pytest.approx(gain)
     assert book.received(LATER) == pytest.approx([2.125, 100, 0, 0])
 
 
@@ -100,7 +103,7 @@ def test_currencies_are_not_mixed_and_moves_are_checked():
     with pytest.raises(InputError, match="one currency, and this one holds EUR, USD"):
         mark_book([BONDS[0], Bond(0.04, "2030-01-15", market="us")], CURVE)
     with pytest.raises(InputError, match="a column for each of 4 tenors"):
-        mark_book(BONDS, CURVE).profits(TENORS, MOVES.T)
+        mark_book(BONDS, CURVE).profits(moves_of(TENORS, MOVES.T))
 
 
 def test_a_tabulated_callable_follows_twists_far_from_its_own_curve():
@@ -108,6 +111,7 @@ def test_a_tabulated_callable_follows_twists_far_from_its_own_curve():
     starts = np.array([[-0.015, -0.01, 0.005, 0.01], [0.04, 0.03, 0.01, 0.0]])
     moves = np.vstack([starts, starts + np.array([20, 10, -10, -20]) / 1e4])
     exact, quick = (
-        each.total_profits(TENORS, moves) for each in (book, book.rebased(CURVE, tabulated=True))
+        each.total_profits(moves_of(TENORS, moves))
+        for each in (book, book.rebased(CURVE, tabulated=True))
     )
     assert quick[2:] - quick[:2] == pytest.approx(exact[2:] - exact[:2], abs=0.01)

@@ -13,7 +13,10 @@ from termstruct.markets import convention
 from termstruct.models import HullWhite
 from termstruct.pricing import value
 from termstruct.pricing.measure import risk_neutral
-from termstruct.steps.book.book import marked_books
+from termstruct.steps import Price, Risk
+from termstruct.steps.book.book import day_book
+from termstruct.steps.book.holdings import read_holdings
+from termstruct.steps.workspace import Workspace
 
 EARLIER, TODAY = dt.date(2025, 6, 26), dt.date(2025, 6, 30)
 YEARS = range(2027, 2041)
@@ -108,13 +111,11 @@ def test_a_callable_is_marked_at_an_option_adjusted_spread(cli, write):
     def model(on):
         return risk_neutral(HullWhite(on, kappa=0.05, sigma=0.01))
 
-    with Store(cli.db) as store:
-        [marked] = marked_books(
-            store, book, mark="quotes", make_model=lambda stored, _: model(stored.curve)
-        )
+    view = {"model": "hull-white", "params": {"kappa": 0.05, "sigma": 0.01}}
+    marked = Price(book, mark="quotes", **view).run(cli.db).stored.valuation.bonds
     called = bond(2033, calls=Exercise("2028-03-01"))
     then = value(called, model(curve(EARLIER)), price=clean(2033, EARLIER)).bonds
-    assert marked.book.spreads == pytest.approx(then["oas"].to_numpy(), abs=1e-6)
+    assert marked["spread"].to_numpy() == pytest.approx(then["oas"].to_numpy(), abs=1e-6)
     assert then["oas"].item() < then["z_spread"].item() - 5e-4
 
 
@@ -147,7 +148,9 @@ def test_a_book_of_two_currencies_and_cash_has_no_single_total_anywhere(cli, wri
     assert totals[0]["dv01"] == pytest.approx(euros["dv01"])
     with Store(cli.db) as store:
         assert np.isnan(store.valuations.list()["market_value"].astype(float)).all()
-        books = marked_books(store, book, market="it")
+    with Workspace(cli.db) as space:
+        request = Risk(book, market="it")
+        books = day_book(space.store, request, read_holdings(request, space)).parts()
     assert [each.book.value for each in books] == pytest.approx(expected)
     assert [each.curve.market for each in books] == ["it", "us"]
 

@@ -23,6 +23,7 @@ from termstruct.instruments.kinds import known_kinds
 from termstruct.models import HullWhite
 from termstruct.pricing import value
 from termstruct.pricing.marked import mark_book
+from tests.pricing.markets import moves_of
 
 DAY, LATER = dt.date(2025, 3, 12), dt.date(2025, 6, 12)
 MONTHS, DAYS = pd.date_range("2020-01", "2025-12", freq="MS"), pd.bdate_range("2024", "2026")
@@ -77,18 +78,20 @@ def test_many_scenarios_reprice_floating_payments_as_a_few_do():
     book = mark_book(BOOK, DATA, spread=SPREADS)
     moves = np.random.default_rng(0).normal(0, 0.002, (50, 3))
     for at in (None, LATER):
-        few = book.prices(TENORS, moves[:3], at=at)
-        many = book.prices(TENORS, moves, at=at)[:3]
+        few = book.prices(moves_of(TENORS, moves[:3]), at=at)
+        many = book.prices(moves_of(TENORS, moves), at=at)[:3]
         assert many[:, :3] == pytest.approx(few[:, :3], abs=1e-8)
         # Resets roll a swap's discounting down the bond curve, and not down the swap curve.
         assert many[:, 3] == pytest.approx(few[:, 3], abs=1e-8 if at is None else 2e-3)
-    assert book.total_profits(TENORS, moves) == pytest.approx(book.profits(TENORS, moves).sum(1))
+    assert book.total_profits(moves_of(TENORS, moves)) == pytest.approx(
+        book.profits(moves_of(TENORS, moves)).sum(1)
+    )
 
 
 def test_a_linker_answers_to_real_rates_and_rolls_down_the_real_curve():
     book = mark_book(LINKER, DATA)
     moved = replace(DATA, discount=DATA.discount.shifted(0.01), real=DATA.real.shifted(-0.002))
-    found = book.prices([1], [[0.01]], real_moves=[[-0.002]])[0]
+    found = book.prices(moves_of([1], [[0.01]], [[-0.002]]))[0]
     assert found == pytest.approx(dirty(moved, LINKER, None), rel=1e-4)
     unchanged = {
         name: replace(getattr(DATA, name), settlement=LATER) for name in ("discount", "real")
@@ -96,7 +99,7 @@ def test_a_linker_answers_to_real_rates_and_rolls_down_the_real_curve():
     later = replace(DATA, **unchanged, swap=None)
     # The index has grown by 0.6% where the curves expected their short breakeven.
     surprise = 1.002**3 * DATA.discount.discount(92 / 365) / DATA.real.discount(92 / 365)
-    rolled = book.prices([1], [[0]], at=LATER)[0] * surprise
+    rolled = book.prices(moves_of([1], [[0]]), at=LATER)[0] * surprise
     assert book.values_on(later) == pytest.approx(rolled, rel=2e-4)
 
 
@@ -186,7 +189,7 @@ def test_a_valuation_and_a_marked_book_agree_on_every_kind_and_mark(seed, modell
     valued, marked = value(table, on, **given).bonds, mark_book(table, on, **given)
     assert marked.values == pytest.approx(valued["value"].to_numpy(), rel=1e-13)
     assert marked.spreads == pytest.approx(valued["spread"].to_numpy(), abs=1e-15)
-    assert marked.prices(TENORS, np.zeros(3))[0] == pytest.approx(marked.dirty, rel=1e-12)
+    assert marked.prices(moves_of(TENORS, np.zeros(3)))[0] == pytest.approx(marked.dirty, rel=1e-12)
     quoted = (table["quote"].notna() & (table["kind"] != "cash")).to_numpy()
     assert valued["clean"][quoted].tolist() == pytest.approx(table["quote"][quoted].tolist())
 

@@ -8,7 +8,7 @@ from termstruct.instruments import Bond, Exercise
 from termstruct.models import simulate
 from termstruct.pricing.european import european_option
 from termstruct.pricing.measure import fit_to_curve
-from termstruct.risk.horizon import horizon_risk
+from termstruct.risk.value_at_risk import value_at_risk
 from termstruct.steps.estimates.requests import Estimate
 from tests.pricing.markets import CIR, RISING
 
@@ -57,16 +57,19 @@ def test_option_gives_what_python_gives_with_an_interval(cli, desk):
 def test_risk_gives_what_python_gives_and_states_its_limit(cli, desk, tmp_path):
     book, model = desk
     words = ("risk", book, "--estimate", 1, "--horizon", "6M", "--paths", 1000, "--seed", 3)
-    expected = horizon_risk(
-        BONDS, model, notional=[2e6, 5e5, -1e6], horizon="6M", paths=1000, seed=3
+    expected = value_at_risk(
+        BONDS, model, method="model", notional=[2e6, 5e5, -1e6], horizon="6M", paths=1000, seed=3
     )
     _, tail = cli.json(*words, "--out", tmp_path / "paths.csv")
-    assert tail["value_at_risk"] == pytest.approx(expected.value_at_risk(0.99))
-    assert tail["expected_shortfall"] == pytest.approx(expected.expected_shortfall(0.99))
-    assert pd.read_csv(tmp_path / "paths.csv")["value"].to_numpy() == pytest.approx(expected.values)
-    shown = cli(*words, "--measure", "risk-premium").stdout
-    assert "understates the risk of twists" in shown
-    assert "market price of risk" in shown
+    assert tail["value_at_risk"] == pytest.approx(expected.value_at_risk)
+    assert tail["expected_shortfall"] == pytest.approx(expected.expected_shortfall)
+    paths = pd.read_csv(tmp_path / "paths.csv")
+    assert paths["value"].to_numpy() == pytest.approx(expected.value + expected.profits)
+    assert paths["rate"].mean() == pytest.approx(tail["mean_rate"])
+    assert (tail["date"], tail["paths"], tail["measure"]) == ("2025-07-15", 1000, "curve")
+    shown = cli(*words, "--measure", "risk-premium")
+    assert "looks safer than it is" in shown.stderr
+    assert "market price of risk" in shown.stdout
 
 
 def test_mistakes_get_a_message(cli, desk):
@@ -75,7 +78,7 @@ def test_mistakes_get_a_message(cli, desk):
     for words, status, message in (
         (("option", book, "--expiry", "1Y"), 2, "--estimate"),
         (("risk", book, "--estimate", 7), 1, "7"),
-        (("risk", book, "--estimate", 1, "--levels", 99), 1, "such as 0.99"),
+        (("risk", book, "--estimate", 1, "--levels", 99), 2, "below 1"),
         ((*option, "15/01/2026"), 2, "not a date"),
         ((*option, "20Y"), 1, "matures after the expiry"),
         ((*option, "1Y", "--bond", "shirt"), 1, "Did you mean 'short'"),

@@ -9,7 +9,7 @@ from termstruct.db import Store
 from termstruct.ingest import read_portfolio
 from termstruct.instruments import Bond
 from termstruct.pricing import value
-from termstruct.steps.book.price import price_book
+from termstruct.steps import Price
 
 CURVE = NelsonSiegel(0.04, -0.02, 0.01, 2, settlement="2025-07-02")
 FIXED = ["id", "settlement", "clean", "dirty", "accrued", "yield", "modified_duration"]
@@ -75,11 +75,11 @@ def test_without_a_file_the_days_bonds_are_valued_at_their_clean_prices(cli, boo
 def test_a_valuation_is_stored_once_and_reloads_whole(cli, book):
     book.write_text(BOOK + CALLABLE)
     with Store(cli.db) as store:
-        first, again = price_book(store, book), price_book(store, book)
+        first, again = Price(book).run(store), Price(book).run(store)
         assert (first.reused, again.reused, again.stored.id) == (False, True, first.stored.id)
-        assert not price_book(store, book, horizon="1Y").reused
+        assert not Price(book, horizon="1Y").run(store).reused
         book.write_text(BOOK + CALLABLE.replace("2027", "2028"))
-        last = price_book(store, book)
+        last = Price(book).run(store)
         assert not last.reused
         assert store.valuations.latest("it").id == last.stored.id
         assert store.valuations.list()["n_bonds"].tolist() == [3, 3, 3]

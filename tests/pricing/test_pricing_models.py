@@ -97,7 +97,8 @@ def test_the_form_is_kept():
 def test_the_warning_gives_commands_that_mend_the_price(cli, book):
     result = cli("price", book, "--estimate", 1, "--format", "json")
     assert f"show {1e4 * REALISED:.1f}" in result.stderr
-    again, panel = (shlex.split(each)[1:] for each in re.findall(r"`(.*?)`", result.stderr))
+    quoted = re.findall(r"run ([`'])(termstruct .*?)\1(?=[. ](?!-))", result.stderr)
+    again, panel = (shlex.split(each)[1:] for _, each in quoted)
     assert str(book) in again
     for words in (again, panel):
         mended = CliRunner().invoke(main, words, catch_exceptions=False)
@@ -146,7 +147,7 @@ def test_vasicek_svensson_takes_the_curves_parameters(cli, book):
 def test_mistakes_in_choosing_a_model(cli, book):
     for options, message in (
         (("--estimate", 1, *VIEW), "Leave out --model"),
-        (("--param", "sigma=0.01"), "needs --model"),
+        (("--param", "sigma=0.01"), "needs a model, such as --model"),
         ((*VIEW, "--param", "sigma=0.01"), "twice"),
         (VIEW[:-2], "takes kappa, sigma"),
         ((*VIEW[:-1], "sigma=0.9"), "write 0.008"),

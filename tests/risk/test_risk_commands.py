@@ -65,7 +65,7 @@ def test_results_are_stored_once_and_go_stale_with_their_history(cli):
     assert stored.result.value_at_risk == first[1]["value_at_risk"]
     assert (stored.origin.portfolio, len(stored.origin.curve_ids), stored.stale) == (
         "book.csv",
-        420,
+        421,  # both labels' curves of the day on which they are joined
         False,
     )
     file = write_curves(cli.db.with_name("fix.csv"), pd.DatetimeIndex(["2024-03-01"]), 3)
@@ -78,12 +78,12 @@ def test_results_are_stored_once_and_go_stale_with_their_history(cli):
 
 def test_a_short_rate_estimate_that_understates_gives_the_historical_figure(cli):
     rates = ts.simulate(
-        ts.Vasicek(theta=0.04, kappa=3, sigma=0.002), r0=0.04, steps=300, dt=1 / 252, seed=1
+        ts.Vasicek(theta=0.04, kappa=0.01, sigma=0.0005), r0=0.04, steps=300, dt=1 / 252, seed=1
     )
     days = pd.Index(pd.bdate_range(end="2025-01-14", periods=301), name="date")
     pd.Series(100 * rates.values[0], days, name="bill").to_csv("bill.csv")
     cli("ingest", "rates", "bill.csv", "--unit", "percent", "--series", "bill")
-    cli("estimate", "bill", "--model", "vasicek")
+    cli("estimate", "bill", "--model", "vasicek", "--fix", "kappa=0.01")
     words = ("risk", "book.csv", "--history", "long", "--horizon", "1M")
     historical = cli.json(*words, "--method", "historical")[1]["value_at_risk"]
     message = cli(*words, "--estimate", 1, "--seed", 1).stderr

@@ -5,8 +5,9 @@ from scipy import stats
 
 import termstruct as ts
 from termstruct.risk import tails
-from termstruct.risk.moves import business_days, curve_moves
+from termstruct.risk.history import FactorHistory
 from termstruct.risk.scenarios import variance_forecasts
+from termstruct.tenors import business_days
 
 ZERO = ts.Bond(0, "2035-01-12", market="us")  # 3,649 days from settlement
 YEARS = 3649 / 365
@@ -146,7 +147,7 @@ def test_a_faulty_curve_does_not_raise_todays_volatility(curve, history):
 
 
 def test_no_move_is_taken_across_a_gap(history):
-    moves = curve_moves(history.drop(history.index[100:300]))
+    moves = FactorHistory.of(history.drop(history.index[100:300]), None, "us").steps()
     assert len(moves) == 498
     assert (moves.end - moves.start).max() == np.timedelta64(3, "D")
     assert "1 gap" in moves.warnings[0]
@@ -155,12 +156,12 @@ def test_no_move_is_taken_across_a_gap(history):
 def test_a_missing_tenor_moves_as_its_neighbour(history):
     short = history.copy()
     short.iloc[:50, -1] = np.nan
-    changes = curve_moves(short).changes
+    changes = FactorHistory.of(short, None, "us").steps().values
     assert changes[:50, -1] == pytest.approx(changes[:50, -2])
 
 
 def test_real_rates_move_by_their_own_history_where_they_have_one(history):
-    changes = curve_moves(history, 0.5 * history.iloc[-101:, 2:]).changes
+    changes = FactorHistory.of(history, 0.5 * history.iloc[-101:, 2:], "us").steps().values
     nominal, real = np.split(changes, 2, axis=1)
     assert real[:-100] == pytest.approx(nominal[:-100])
     assert real[-100:, 2:] == pytest.approx(0.5 * nominal[-100:, 2:])
@@ -238,9 +239,9 @@ def test_a_history_that_became_less_frequent_is_read_at_its_latest_spacing(
 
 def test_a_horizon_is_not_rounded_to_the_historys_spacing(book, curve, make_history):
     weekly = make_history(np.full(1500, 5e-4)).iloc[::-5]
-    with pytest.raises(ts.InputError, match="horizon of 5D"):
+    with pytest.raises(ts.InputError, match="horizon='5D'"):
         ts.value_at_risk(book, curve, weekly, method="historical", horizon="7D")
-    with pytest.raises(ts.InputError, match="horizon of 5D"):
+    with pytest.raises(ts.InputError, match="horizon='5D'"):
         ts.backtest(book, curve, weekly, horizon="7D")
     week, longer = (ts.value_at_risk(book, curve, weekly, horizon=h) for h in ("5D", "7D"))
     assert longer.value_at_risk / week.value_at_risk == pytest.approx((7 / 5) ** 0.5, rel=0.02)
@@ -259,6 +260,6 @@ def test_variance_forecasts_follow_their_recursion(decay):
 @pytest.mark.parametrize("measure", ["value_at_risk", "backtest"])
 def test_a_short_history_offers_the_level_that_it_is_enough_for(book, curve, history, measure):
     run, short = getattr(ts, measure), history.iloc[-192:]
-    with pytest.raises(ts.InputError, match=r"enough for --level 0\.975"):
+    with pytest.raises(ts.InputError, match=r"enough for level(s=\[|=)0\.975"):
         run(book, curve, short)
     run(book, curve, short, **({"level": 0.975} if measure == "backtest" else {"levels": [0.975]}))

@@ -1,98 +1,147 @@
 """Backtest a portfolio's value at risk on the stored curves."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
-from termstruct.db.risk_results import StoredRisk
-from termstruct.errors import InputError, UnsupportedError, listing
+from termstruct.errors import InputError, UnsupportedError, counted, listing
 from termstruct.names import BACKTEST_MODELS
-from termstruct.parallel import Progress
-from termstruct.risk.backtest import BacktestPlan, book_backtest
-from termstruct.risk.backtest_result import Backtest, backtest_record
-from termstruct.risk.exposure import window_estimate
-from termstruct.risk.moves import business_days
-from termstruct.risk.scenarios import DECAY, WINDOW
-from termstruct.risk.value_at_risk import RiskSettings
-from termstruct.steps.book.book import Portfolio
-from termstruct.steps.book.risk_inputs import (
-    advising,
-    book_history,
-    origin_of,
-    own_history,
-    risk_books,
-    stored_history,
-    stored_result,
-)
+from termstruct.notices import Use
+from termstruct.report import risk_columns as columns
+from termstruct.report.content import Table, Text
+from termstruct.risk import backtest_result
+from termstruct.risk.backtest import BacktestPlan, book_backtest, window_estimate
+from termstruct.risk.backtest_result import backtest_record
+from termstruct.steps.book.book import day_book
+from termstruct.steps.book.holdings import read_holdings
+from termstruct.steps.book.measured import Measured, Measuring
+from termstruct.steps.book.requests import Backtest
+from termstruct.steps.book.risk import risk_settings
+from termstruct.steps.history import advising, borrowed, risk_history
+from termstruct.steps.result import Drawing
+from termstruct.steps.workspace import Workspace
+
+_MOST_BREACHES = 15
 
 
-def stored_backtest(
-    store: Store,
-    portfolio: Portfolio = None,
-    *,
-    methods: Sequence[str] = ("filtered",),
-    horizon: str | float = "1D",
-    level: float = 0.99,
-    start: dt.date | None = None,
-    end: dt.date | None = None,
-    window: int = WINDOW,
-    decay: float = DECAY,
-    history: str | None = None,
-    paths: int = 5000,
-    seed: int = 0,
-    progress: Progress | None = None,
-    **options: Any,
-) -> list[StoredRisk[Backtest]]:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Backtested(Measured[backtest_result.Backtest]):
+    """``stored`` has a ``Backtest`` for each market, currency and method."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [backtest_record(s.result) | {"id": s.id, "market": s.market} for s in self.stored]
+
+    def _records(self) -> list[dict[str, Any]] | dict[str, Any]:
+        records = self._rows()
+        return records if len(records) > 1 else records[0]
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        tested, records = self.stored[0].result, self._rows()
+        yield Text(
+            f"{100 * tested.level:g}% value at risk over {counted(tested.days, 'business day')}, "
+            f"from {records[0]['from']} to {records[0]['to']}"
+        )
+        yield Table("Backtests", records, columns.BACKTESTS)
+        yield Text(
+            f"\nThe rate should be near {100 * (1 - tested.level):g}%, and a p-value under 5% "
+            f"rejects a method. The zone is of the last {records[0]['zone_periods']} periods."
+        )
+        if tested.breaches:
+            which = f"The last {_MOST_BREACHES} b" if tested.breaches > _MOST_BREACHES else "B"
+            breaches = tested.table[tested.table["breach"]].tail(_MOST_BREACHES)
+            title = f"{which}reaches ({tested.method}), in {tested.currency}"
+            yield Table("Breaches", breaches, columns.BREACHES, caption=title)
+
+    def _saved(self) -> Table:
+        first = ["date", "value_at_risk", "profit"]
+        periods = pd.concat(
+            each.result.table.assign(method=each.result.method, market=each.market)
+            for each in self.stored
+        )
+        return Table("Backtest", periods[[*first, *periods.columns.drop(first)]])
+
+    def _drawing(self) -> Drawing:
+        first, *rest = self.stored
+        return Drawing(
+            first.result, {"others": [s.result for s in rest if s.market == first.market]}
+        )
+
+
+def backtest(request: Backtest, space: Workspace) -> Backtested:
     """Backtest and store each method, for each market and currency in a portfolio.
 
-    Under the method ``model``, ``options`` name an estimate or a model, which says what is to be
-    estimated again each year. Its own parameters come from the future, and are not used.
+    Under the method ``model``, the request's estimate or model says what is to be estimated again
+    each year. Its own parameters come from the future, and are not used.
     """
-    days = business_days(horizon)
-    plans = [RiskSettings(method, days, window, decay, paths, seed) for method in methods]
-    form = _form(store, options) if any(each.method == "model" for each in plans) else {}
-    if form or options.get("estimate") is not None or options.get("measure") == "history":
-        options = options | {"estimate": None, "measure": "curve", "model": None, "params": ()}
+    store, named = space.store, request.estimate or (request.model and not request.params)
+    methods = dict.fromkeys(request.method or ("model" if named else "filtered",))
+    plans = [risk_settings(request, method, request.horizon) for method in methods]
+    form = _form(store, request) if "model" in methods else {}
+    valued = request
+    if form or request.estimate or request.measure == "history":
+        valued = request.replace(estimate=None, measure=None, model=None, params=None)
+
+    def span(curve: StoredCurve) -> tuple[dt.date | None, dt.date]:
+        end, start = request.end or curve.date, request.start
+        if request.periods and not start:
+            label = borrowed(store, curve, request.history) or curve.label
+            days = store.curves.dates(curve.market, label, end=end)
+            back = request.periods * plans[0].days + 1
+            start = days[-back] if len(days) >= back else None
+        return start, end
 
     def first_day(curve: StoredCurve) -> dt.date:
-        past = stored_history(store, curve, own_history(store, curve, history), end or curve.date)
-        return BacktestPlan(past.moves(), plans[0], level, start, end).first_day
+        start, end = span(curve)
+        with advising(store, curve, request.history), store.db.unrecorded():
+            steps = risk_history(store, curve, request.history, end).steps()
+            return BacktestPlan(steps, plans[0], request.level, start, request.end).first_day
 
-    results = []
-    for stored in risk_books(store, portfolio, history, options, until=first_day):
-        with advising(store, stored.curve, history):
-            past = book_history(store, stored, history, end or stored.curve.date)
-            moves = past.moves()
-            for settings in plans:
-                plan = BacktestPlan(moves, settings, level, start, end)
-                fit = partial(window_estimate, past.rates, **form) if form else None
-                given = {"level": level, "from": start, "to": end, "history": history}
-                origin = origin_of(stored, past, asdict(settings) | given | form)
-                run = partial(book_backtest, stored.book, plan, fit, progress)
-                results.append(
-                    stored_result(store, stored, origin, Backtest, run, backtest_record, past)
-                )
-    return results
+    portfolio = read_holdings(request, space)
+    held = day_book(store, valued, portfolio, values_rights=True, default_until=first_day)
+    work, stored = Measuring(held, space, model_warnings=bool(valued.model)), []
+    with space.watch("Backtest") as progress:
+        for part in work.parts:
+            start, end = span(part.curve)
+            given: dict[str, object] = {"level": request.level, "from": start, "to": request.end}
+            given |= {"history": request.history, **form}
+            with advising(store, part.curve, request.history):
+                past = work.past(part, end)
+                steps = past.history.steps()
+                fit = partial(window_estimate, past.history, **form) if form else None
+                for settings in plans:
+                    plan = BacktestPlan(steps, settings, request.level, start, request.end)
+                    origin = work.origin(part, past, asdict(settings) | given)
+                    run = partial(book_backtest, part.book, plan, fit, progress)
+                    kind = backtest_result.Backtest
+                    stored.append(work.kept(part, origin, kind, run, backtest_record, past))
+    return Backtested(**work.outcome(stored))
 
 
-def _form(store: Store, options: dict[str, Any]) -> dict[str, Any]:
-    """The model that the options name, with the settings of its estimation."""
-    if options.get("estimate") is not None:
-        estimate = store.estimates.load(options["estimate"])
+def _form(store: Store, request: Backtest) -> dict[str, Any]:
+    """The model that a request names, with the settings of its estimation."""
+    if request.estimate is not None:
+        with store.db.unrecorded():  # its data and its parameters are not used
+            estimate = store.estimates.load(request.estimate)
         name, half_life = estimate.model_name, estimate.problem.settings().get("half_life")
         if estimate.inputs is None or estimate.inputs.kind != "panel":
             name = f"estimate {estimate.id}"
-    elif options.get("model") and not options.get("params"):
-        name, half_life = options["model"], None
+    elif request.model and not request.params:
+        name, half_life = request.model, None
     else:
-        raise InputError("The method 'model' needs --estimate ID, or --model NAME with no --param.")
+        words = Use("estimate"), ", or ", Use("model"), " with no ", Use("params"), "."
+        raise InputError("The method 'model' needs ", *words, code=Code.USAGE)
     if name not in BACKTEST_MODELS:
         raise UnsupportedError(
             f"A backtest estimates its model again from each year's curves, which {name} cannot "
-            f"be. Give --model with one of {listing(BACKTEST_MODELS)}."
+            "be. Give ",
+            Use("estimate"),
+            f" one that is of {listing(BACKTEST_MODELS)}.",
         )
     return {"model": name, "half_life": half_life}

@@ -2,75 +2,101 @@
 
 import datetime as dt
 import warnings
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
-from termstruct.db.risk_results import StoredRisk
-from termstruct.errors import InputError, StoreError, TermstructWarning
+from termstruct.errors import InputError, TermstructWarning
+from termstruct.plain import plain
+from termstruct.report.content import Table, Text
+from termstruct.report.risk_columns import EXPLANATION
 from termstruct.risk.attribution import Explanation, book_explanation, surviving
-from termstruct.steps.book.book import Portfolio, StoredBook, load_inputs, main_curve
-from termstruct.steps.book.risk_inputs import origin_of, risk_books, stored_result
+from termstruct.risk.history import ShortHistoryError
+from termstruct.steps.book.book import day_book
+from termstruct.steps.book.holdings import read_holdings
+from termstruct.steps.book.market_day import main_day
+from termstruct.steps.book.measured import Measured, Measuring
+from termstruct.steps.book.model import asks_for_model
+from termstruct.steps.book.requests import Explain
+from termstruct.steps.workspace import Workspace
 
 _LONGEST_WEEKEND = dt.timedelta(6)
 
 
-def stored_explanation(
-    store: Store,
-    portfolio: Portfolio,
-    *,
-    start: dt.date | None = None,
-    end: dt.date | None = None,
-    history: str | None = None,
-    **options: Any,
-) -> list[StoredRisk[Explanation]]:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Explained(Measured[Explanation]):
+    """``stored`` has an ``Explanation`` for each market and currency."""
+
+    def _records(self) -> list[dict[str, Any]]:
+        records = []
+        for change in (each.result for each in self.stored):
+            for row in plain(change.holdings):
+                values = {name: row.pop(f"{name}_value") for name in ("start", "end")}
+                values["received"] = row.pop("received")
+                records.append(row | {"currency": change.currency, "values": values})
+        return records
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        for stored in self.stored:
+            change, days, totals = stored.result, stored.origin.settings, stored.result.totals
+            yield Text(
+                f"Gains from {days['from']} to {days['to']}, in {change.currency}", "heading"
+            )
+            yield Table("Gains", [*plain(change.holdings), {"id": "Total", **totals}], EXPLANATION)
+            yield Text(
+                f"\nThe book went from {totals['start_value']:,.2f} to {totals['end_value']:,.2f}, "
+                f"and received {totals['received']:,.2f}."
+            )
+
+    def _saved(self) -> Table:
+        return Table("Explanation", self._records())
+
+
+def explain(request: Explain, space: Workspace) -> Explained:
     """Explain and store the change for each market and currency in a portfolio.
 
-    ``end`` defaults to the latest curve, and ``start`` to the one before it. A holiday stands for
-    the last curve before it. ``options`` are those of ``marked_books``.
+    A holiday stands for the last curve before it.
     """
-    if start and end and start >= end:
-        raise InputError(f"The first day, {start}, is not before the last, {end}.")
-    where = {name: options.get(name) for name in ("market", "label", "reading")}
-    curve = main_curve(store, portfolio, **where)
-    last = _on_or_before(store, curve, end) if end else curve.date
-    first = _on_or_before(store, curve, start) if start else _previous(store, curve, last)
-    options |= {"market": options.get("market") or curve.market, "as_of": last}
-    openings = risk_books(store, portfolio, history, options | {"date": first})
-    later = options | {"date": last, "skip_bad_rows": True}
-    unmarked: dict[str, Any] = {name: value for name, value in later.items() if name != "mark"}
-    with warnings.catch_warnings(action="ignore", category=TermstructWarning):  # kept in the books
-        days = load_inputs(store, portfolio, **unmarked).days
-    ends = [days[each.curve.market] for each in openings]
-    closings: dict[tuple[str, str], StoredBook] = {}
-    if any(
-        surviving(each.book, day.settlement).any() for each, day in zip(openings, ends, strict=True)
+    store, portfolio, end = space.store, read_holdings(request, space), request.end or request.date
+    if request.start and end and request.start >= end:
+        raise InputError(f"The first day, {request.start}, is not before the last, {end}.")
+    with (
+        warnings.catch_warnings(action="ignore", category=TermstructWarning),
+        store.db.unrecorded(),
     ):
-        # One model values the options on both days, so that no change of model is explained.
-        found = risk_books(store, portfolio, history, later, until=lambda _: first)
-        closings = {(each.curve.market, each.book.currency): each for each in found}
-    results = []
-    for opening, day in zip(openings, ends, strict=True):
+        curve = main_day(store, portfolio.market, request.label, None, allow_stale=True).curve
+    last = _on_or_before(store, curve, end) if end else curve.date
+    first = _first_day(store, curve, request.start, last)
+    # Unless a model is asked for, that of the first day values calls and puts on both.
+    on_day = partial(day_book, values_rights=True, default_until=lambda _: first, known_until=last)
+    days, asked = request.replace(start=None, end=None), asks_for_model(request)
+    held = on_day(store, days.replace(date=first), portfolio)
+    work = Measuring(held, space, model_warnings=asked)
+    later = on_day(store, days.replace(date=last, skip_bad_rows=True), portfolio)
+    ends = [later.days[each.curve.market] for each in work.parts]
+    closings = {}
+    if any(
+        surviving(p.book, day.settlement).any() for p, day in zip(work.parts, ends, strict=True)
+    ):
+        parts = Measuring(later, space, model_warnings=asked).parts
+        closings = {(each.curve.market, each.book.currency): each for each in parts}
+    stored, settings = [], {"from": first, "to": last, "mark": request.mark}
+    for opening, day in zip(work.parts, ends, strict=True):
         closing = closings.get((opening.curve.market, opening.book.currency))
         alive = closing.book if closing else None
-        explain = partial(book_explanation, opening.book, alive, day.data, day.settlement)
-        settings = {"from": first, "to": last, "mark": options.get("mark", "curve")}
-        origin = origin_of(opening, None, settings, day.curve_ids, closing and closing.fingerprint)
+        compute = partial(book_explanation, opening.book, alive, day.data, day.settlement)
         origin = replace(
-            origin,
+            work.origin(opening, None, settings, day.curve_ids, closing and closing.fingerprint),
             curve_id=day.curve.id,
-            curve_ids=[*origin.curve_ids, *day.curve_ids],
             first_date=first,
             last_date=last,
+            reads=list(space.reads),
         )
-        results.append(
-            stored_result(
-                store, opening, origin, Explanation, explain, lambda result: result.totals
-            )
-        )
-    return results
+        stored.append(work.kept(opening, origin, Explanation, compute, lambda found: found.totals))
+    return Explained(**work.outcome(stored))
 
 
 def _on_or_before(store: Store, curve: StoredCurve, day: dt.date) -> dt.date:
@@ -79,7 +105,11 @@ def _on_or_before(store: Store, curve: StoredCurve, day: dt.date) -> dt.date:
     raise store.curves.missing(curve.market, curve.label, day, day)
 
 
-def _previous(store: Store, curve: StoredCurve, day: dt.date) -> dt.date:
-    if days := store.curves.dates(curve.market, curve.label, None, day - dt.timedelta(1)):
+def _first_day(store: Store, curve: StoredCurve, start: dt.date | None, last: dt.date) -> dt.date:
+    if start:
+        return _on_or_before(store, curve, start)
+    if days := store.curves.dates(curve.market, curve.label, None, last - dt.timedelta(1)):
         return days[-1]
-    raise StoreError(f"There is no {curve.market} curve before {day} to explain a change from.")
+    raise ShortHistoryError(
+        f"There is no {curve.market} curve before {last} to explain a change from."
+    )

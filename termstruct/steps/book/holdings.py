@@ -1,25 +1,94 @@
-"""A portfolio's rows made whole from the store: terms for ids alone, and each holding's market."""
+"""A portfolio's file, and its rows made whole from the store: their terms and their markets."""
 
+import datetime as dt
 import re
-import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from termstruct.arrays import BoolArray
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
 from termstruct.db.instruments import FURTHER_TERMS, USUAL_TERMS
-from termstruct.errors import DataWarning, InputError, StoreError, listing
+from termstruct.db.reads import Data
+from termstruct.errors import InputError, StoreError, listing
+from termstruct.ingest import read_portfolio
 from termstruct.ingest.readers.instruments import is_isin, market_of_id
-from termstruct.instruments.kinds import CASH
+from termstruct.instruments.kinds import CASH, kind_named, known_kinds
 from termstruct.markets import convention, known_markets
+from termstruct.notices import Notice, as_notice, framed
 from termstruct.pricing.holdings import excluded_rows
+from termstruct.steps.book.market_day import warn
+from termstruct.steps.book.requests import BookFile, BookRequest
+from termstruct.steps.common import ReadsTable
+from termstruct.steps.load.layouts import laid_out, save
+from termstruct.steps.options import given_of
+from termstruct.steps.workspace import Workspace
 
-_INDEXED = ("linker", "floater")
 _US_ISIN = re.compile(r"US([0-9A-Z]{9})\d")
 _INTERNATIONAL = ("X", "EU")
 _ROUNDING = 0.51e-4  # of a coupon printed to two decimals of a percent
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """A request's holdings, each with all its terms. ``frame`` is None for a day's quoted bonds."""
+
+    name: str
+    market: str | None
+    """The main market, unless that is the store's only one."""
+    frame: pd.DataFrame | None = None
+    excluded: tuple[str, ...] = ()
+    """The rows that are left out, each with the reason."""
+    stated: frozenset[object] = frozenset()
+    """The markets that the file itself names."""
+    as_of: dt.date | None = None
+
+
+def read_holdings(request: BookRequest, space: Workspace) -> Portfolio:
+    """The request's file, read under its layout, and completed from the store."""
+    store, file = space.store, request.file
+    if file is None:
+        return Portfolio("quoted bonds", request.market or space.setting("market"))
+    name, given = ("table", file) if isinstance(file, pd.DataFrame) else _read(file, request, space)
+    frame, excluded = _with_stored_terms(store, given, request.market, request.skip_bad_rows)
+    if getattr(request, "without_rights", False):
+        rights = has_rights(frame)
+        if rights.all():
+            raise InputError("Every holding has calls or puts.", code=Code.RIGHTS_LEFT_OUT)
+        causes = dict.fromkeys(frame.index[rights], "it has calls or puts")
+        lines = excluded_rows(frame, causes, skip_bad_rows=True)
+        excluded += tuple(Notice(Code.RIGHTS_LEFT_OUT, line) for line in lines)
+        frame = frame[~rights].reset_index(drop=True)
+    stated = frozenset(given.get("market", ()))
+    market = request.market or _main_market(space, frame)
+    return Portfolio(name, market, frame, excluded, stated, given.attrs.get("as_of"))
+
+
+def _read(file: Path, request: BookRequest, space: Workspace) -> tuple[str, pd.DataFrame]:
+    given = given_of(request, BookFile) | given_of(request, ReadsTable)
+    options = laid_out(space.store, "portfolio", request.layout, given)
+    frame = read_portfolio(file, spreads=getattr(request, "mark", "") == "quotes", **options)
+    space.tell(
+        *(framed(f"{file.name}: ", as_notice(n, Code.READ_AS)) for n in frame.attrs["notes"])
+    )
+    if request.save_layout is not None:
+        space.tell(save(space.store, "portfolio", request.save_layout, options), code=Code.STORED)
+    return file.name, frame
+
+
+def has_rights(frame: pd.DataFrame) -> "pd.Series[bool]":
+    """Which holdings have calls or puts."""
+    return frame.reindex(columns=["calls", "puts"]).fillna(False).astype(bool).any(axis=1)
+
+
+def fixed_coupon(kinds: "pd.Series[str]") -> BoolArray:
+    """Which holdings' coupons are among their terms."""
+    return kinds.isin([name for name in kinds.unique() if kind_named(name).fixed_coupon]).to_numpy()
 
 
 def security(ids: Iterable[object]) -> list[str]:
@@ -28,12 +97,12 @@ def security(ids: Iterable[object]) -> list[str]:
     return [match[1] if (match := _US_ISIN.fullmatch(text)) else text for text in texts]
 
 
-def with_stored_terms(
-    store: Store, holdings: pd.DataFrame, market: str | None, *, skip_bad_rows: bool
+def _with_stored_terms(
+    store: Store, holdings: pd.DataFrame, market: str | None, skip_bad_rows: bool
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The holdings with a ``market`` where one is known, and the terms that only the store has.
 
-    A row takes the store's terms if it has no maturity of its own, or is a linker or a floater.
+    A row takes the store's terms if it has no maturity of its own, or is of a kind that it keeps.
     One of unknown terms or market is refused, or with ``skip_bad_rows`` is left out and listed.
     """
     frame = holdings.reset_index(drop=True)
@@ -47,7 +116,7 @@ def with_stored_terms(
     cause = "it has no terms, and the store has no bond of that id. Give its coupon and maturity"
     problems = dict.fromkeys(unknown, cause)
     same = known & (bare | (pd.to_datetime(own["maturity"], errors="coerce") == stored["maturity"]))
-    filled = same & (bare | stored["kind"].isin(_INDEXED))
+    filled = same & (bare | stored["kind"].isin([k.name for k in known_kinds() if k.from_store]))
     for name in (*USUAL_TERMS, *FURTHER_TERMS):
         given = frame[name] if name in frame else pd.Series(np.nan, frame.index)
         if (taken := filled & stored[name].notna() & (given.isna() | (name == "kind"))).any():
@@ -64,11 +133,16 @@ def with_stored_terms(
 
 def _stored(store: Store, ids: pd.Series, own: pd.Series, market: str | None) -> pd.DataFrame:
     """Each holding's terms in the store, if any: under its own market, or the only one."""
-    tables = [store.instruments.load(name) for name in store.quotes.markets()]
+    with store.db.unrecorded():
+        tables = [store.instruments.load(name) for name in store.quotes.markets()]
     columns = ["market", *USUAL_TERMS, *FURTHER_TERMS]
     if not tables:
         return pd.DataFrame(np.nan, ids.index, columns)
     terms = pd.concat(tables, ignore_index=True)
+    wanted = set(security(ids))
+    held = {*map(str, ids), *terms["code"][[code in wanted for code in security(terms["code"])]]}
+    for name in terms["market"].unique():
+        store.db.reads.add(Data.INSTRUMENTS, name, only=held)
     places: dict[str, dict[str, int]] = {}
     for place, (code, name) in enumerate(
         zip(security(terms["code"]), terms["market"], strict=True)
@@ -82,17 +156,17 @@ def _stored(store: Store, ids: pd.Series, own: pd.Series, market: str | None) ->
     return terms[columns].reindex(rows).reset_index(drop=True)
 
 
-def main_market(store: Store, holdings: pd.DataFrame) -> str | None:
-    """Where the store has several markets: the first holding's, if every holding names its own."""
-    fitted = {market for market, _ in store.curves.labels()}
-    markets = holdings.reindex(columns=["market", "kind"]).query(
-        f"kind not in {[CASH.name, 'other']}"
-    )["market"]
-    if len(fitted) < 2 or markets.empty or markets.isna().any():
-        return None
-    return next(
-        (name for each in markets.unique() if (name := convention(each).name) in fitted), None
-    )
+def _main_market(space: Workspace, holdings: pd.DataFrame) -> str | None:
+    """The store's setting; but the first holding's, if each names its own and none names that."""
+    fitted = {market for market, _ in space.store.curves.labels()}
+    own = holdings.reindex(columns=["market", "kind"])
+    markets = own["market"][~own["kind"].isin((CASH.name, "other"))]
+    if len(fitted) > 1 and not markets.isna().any():
+        held = [name for each in markets.unique() if (name := convention(each).name) in fitted]
+        if held and space.store.settings.all().get("market") not in held:
+            return held[0]
+    usual: str | None = space.setting("market")
+    return usual
 
 
 def with_markets(store: Store, holdings: pd.DataFrame, main: str) -> pd.DataFrame:
@@ -118,7 +192,7 @@ def check_quoted_terms(held: pd.DataFrame, quoted: pd.DataFrame) -> None:
     """Refuse to mark holdings at the quotes, row for row, of bonds whose terms are others."""
     coupons = np.abs(held["coupon"].to_numpy() - quoted["coupon"].to_numpy()) > _ROUNDING
     days = np.abs(held["maturity"].to_numpy() - quoted["maturity"].to_numpy())
-    other = (days > np.timedelta64(4, "D")) | (coupons & (quoted["kind"] != "floater").to_numpy())
+    other = (days > np.timedelta64(4, "D")) | (coupons & fixed_coupon(quoted["kind"]))
     if other.any():
         first = quoted[other].iloc[0]
         raise InputError(
@@ -136,8 +210,8 @@ def quoted_holdings(store: Store, curve: StoredCurve, settlement: pd.Timestamp) 
             f"The store has no {curve.market} bonds quoted on {curve.date}. Give a portfolio file."
         )
     if (gone := matured(quotes, settlement)).any():
-        message = f"Left out, as they mature by settlement: {listing(quotes['id'][gone])}."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        ids = quotes["id"][gone].tolist()
+        warn(Code.LEFT_OUT, f"Left out, as they mature by settlement: {listing(ids)}.", ids=ids)
     return quotes[~gone].reset_index(drop=True)
 
 

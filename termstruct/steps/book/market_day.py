@@ -1,24 +1,32 @@
 """One market's stored curves and fixings on one day, as a book needs them."""
 
 import datetime as dt
+import math
 import warnings
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves.base import Curve, restated
 from termstruct.curves.market_data import MarketData
 from termstruct.db import Store
 from termstruct.db.connection import Day
 from termstruct.db.curves import StoredCurve
+from termstruct.db.reads import Data
 from termstruct.errors import DataWarning, InputError, StoreError, listing
 from termstruct.instruments.base import Needs
+from termstruct.instruments.fixings import growth, one_day, published_rates
 from termstruct.markets import convention, known_markets
+from termstruct.markets.dates import add_months
+from termstruct.markets.rule_books import rule_books
 from termstruct.names import REAL_LABEL
-from termstruct.steps.book.projection import with_projection
+from termstruct.notices import Command, Notice, Part, Use, framed, without_code
 from termstruct.steps.curves.curve import stored_curve
 
 _HOLIDAYS = dt.timedelta(5)
+_OLDEST_FIXING = 7  # days
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,7 @@ class MarketDay:
             swap=self._swap(self.swap) if self.swap else None,
             fixings=self.fixings,
         )
-        return with_projection(data)
+        return _with_projection(data)
 
     @property
     def curve_ids(self) -> list[int]:
@@ -77,8 +85,11 @@ def main_day(
     curve = stored_curve(store, market=market, label=label, date=date)
     if curve.real:
         raise InputError(
-            f"The curve {curve.label!r} is of real rates, and a book needs a nominal one. Run "
-            "'termstruct fit', and leave out --label: linkers find the real curve themselves."
+            f"The curve {curve.label!r} is of real rates, and a book needs a nominal one. Run ",
+            Command("fit"),
+            ", and leave out ",
+            Use("label"),
+            ": linkers find the real curve themselves.",
         )
     check_curve(curve, allow_stale)
     return MarketDay(curve)
@@ -100,7 +111,8 @@ def other_day(store: Store, market: str, main: StoredCurve, allow_stale: bool) -
     is_open = bool(convention(market).is_business_day(main.date))
     day = days[-1] if days and not is_open else main.date
     if day != main.date:
-        _warn(f"Market {market} was closed on {main.date}, so its curve is that of {day}.")
+        text = f"Market {market} was closed on {main.date}, so its curve is that of {day}."
+        warn(Code.OTHER_CURVE, text, market=market, date=day)
     return main_day(store, market, label, day, allow_stale)
 
 
@@ -112,17 +124,20 @@ def check_curve(curve: StoredCurve, allow_stale: bool) -> None:
             f"The {curve.market} {name} of {curve.date} is stale: its inputs changed after the fit."
         )
         if not allow_stale:
-            command = "termstruct fit" + " --real" * curve.real
-            raise StoreError(f"{cause} Run '{command}', or accept it with --allow-stale.")
-        _warn(cause)
-    for message in curve.warnings:
-        _warn(f"The {name}: {message}")
+            again = Command("fit", real=curve.real or None)
+            words = f"{cause} Run ", again, ", or accept it with ", Use(allow_stale=True), "."
+            raise StoreError(*words, code=Code.STALE_CURVE, date=curve.date)
+        warn(Code.STALE_CURVE, cause, market=curve.market, date=curve.date)
+    for message in without_code(curve.warnings, Code.NO_PAST_QUOTES):
+        warnings.warn(framed(f"The {name}: ", message), DataWarning, stacklevel=2)
 
 
 def curve_on(store: Store, market: str, label: str, day: dt.date) -> StoredCurve | None:
     """A label's curve of one day, if there is one."""
-    found = store.curves.dates(market, label, day, day)
-    return store.curves.load(market, day, label) if found else None
+    if store.curves.dates(market, label, day, day):
+        return store.curves.load(market, day, label)
+    store.db.reads.add(Data.CURVES, market, label, start=day, end=day)
+    return None
 
 
 def _real_curve(store: Store, market: str, day: dt.date) -> StoredCurve | None:
@@ -131,6 +146,7 @@ def _real_curve(store: Store, market: str, day: dt.date) -> StoredCurve | None:
         for name, label in store.curves.labels()
         if name == market and store.curves.is_real(name, label)
     ]
+    store.db.reads.add(Data.REAL_CURVES, market, start=day, end=day)
     in_order = sorted(labels, key=lambda label: label != REAL_LABEL)
     return next(filter(None, (curve_on(store, market, label, day) for label in in_order)), None)
 
@@ -145,18 +161,19 @@ def _swap_curve(store: Store, market: str, day: dt.date, wanted: str | None) -> 
         and wanted in (None, label)
         and store.published.kind(name, label) == "ois"
     ]
+    store.db.reads.add(Data.SWAP_CURVES, market, start=day, end=day)
     found = [curve for name, label in labels if (curve := curve_on(store, name, label, day))]
     found = [curve for curve in found if curve.market == market] or found
     if wanted is not None and not found:
         raise StoreError(
-            f"The store has no {currency} swap curve {wanted!r} for {day}. "
-            "Load par rates with 'ingest curves --kind ois'."
+            f"The store has no {currency} swap curve {wanted!r} for {day}. Load par rates with ",
+            Command("ingest curves", "FILE", kind="ois"),
+            ".",
         )
     if len(found) > 1:
-        _warn(
-            f"There are several swap curves ({listing(each.label for each in found)}), and the "
-            "first is used. Choose with --swap-label."
-        )
+        names = listing(each.label for each in found)
+        text = f"There are several swap curves ({names}), and the first is used. Choose with "
+        warn(Code.OTHER_CURVE, text, Use("swap_label"), ".")
     return found[0] if found else None
 
 
@@ -167,11 +184,33 @@ def _fixings(store: Store, needs: Needs, day: dt.date) -> dict[str, pd.Series]:
     for name in sorted(needs.fixings):
         alike = [each for each in stored if each.casefold() == name.casefold()]
         if own := name if name in alike else next(iter(alike), None):
-            found[name] = (
-                store.indices.load(own) if own in indices else store.rates.load(own, end=day)
-            )
+            found[name] = (store.indices if own in indices else store.rates).load(own, end=day)
+        else:
+            store.db.reads.add(Data.NO_SERIES, name)
     return found
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+def _with_projection(data: MarketData) -> MarketData:
+    """Market data with the curve that forecasts Euribor, if it has swaps and a recent fixing.
+
+    The basis is that fixing's excess over the swap curve, and is held at every maturity. It is
+    set once, here, so that a scenario moves the forecasts as much as it moves the swap curve.
+    """
+    if not data.swap or not data.swap.settlement:
+        return data
+    today, held = one_day(data.swap.settlement), {name.casefold() for name in data.fixings}
+    for rules in rule_books()["floaters"].values():
+        if rules.resets != "advance" or rules.index not in held:
+            continue
+        days, rates = published_rates(data.fixings, rules.index)
+        if (recent := rates[(days <= today) & (days >= today - _OLDEST_FIXING)]).size:
+            end = add_months(np.array([today]), 12 // rules.frequency)
+            term, swapped = int(end[0]) - today, growth(data.swap, today, today, end)[0]
+            basis = math.log((1 + recent[-1] * term / 360) / swapped) * 365 / term
+            return replace(data, projection=data.swap.shifted(basis))
+    return data
+
+
+def warn(code: Code, *parts: Part, **facts: object) -> None:
+    """Warn of something amiss in a book or its market data."""
+    warnings.warn(Notice(code, *parts, severity=None, **facts), DataWarning, stacklevel=2)

@@ -2,44 +2,36 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from termstruct.arrays import BoolArray, FloatArray
+from termstruct.codes import Code
 from termstruct.curves.base import restated
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import DataWarning, InputError, StoreError, listing
 from termstruct.instruments.base import Needs
+from termstruct.instruments.kinds import kind_named, own_terms
 from termstruct.markets import convention
+from termstruct.notices import Use
 from termstruct.pricing.book import Book
 from termstruct.pricing.context import PricingContext
 from termstruct.pricing.marked import MarkedBook
-from termstruct.pricing.neighbours import CHANGE_NOISE
-from termstruct.steps.book.holdings import check_quoted_terms, security
-from termstruct.steps.book.market_day import MarketDay, curve_on
-from termstruct.steps.book.quoted import family, interpolated, quoted_spreads
+from termstruct.pricing.neighbours import CHANGE_NOISE, LEVEL_NOISE, neighbours_spreads
+from termstruct.steps.book.holdings import check_quoted_terms, fixed_coupon, matured, security
+from termstruct.steps.book.market_day import MarketDay, curve_on, warn
 
 LATELY = dt.timedelta(14)
 """How old a quote may be for its spread to mark a bond."""
 _MISS = 3e-4
 _FEWEST_NEIGHBOURS = 5
-_OUTLIERS = "were left out of the fit as outliers"
-_INDEX_TERMS = ["margin", "index", "base_index", "index_lag", "accrual_start"]
+_COLUMNS = ["kind", "family", "coupon", "maturity", "years", "clean", "spread", "usual", "suspect"]
 
 
-@dataclass(frozen=True, eq=False)
-class Marks:
-    """A book with each row's ``quote`` or ``spread``, its ``mark``, and the earlier curves used."""
-
-    book: Book
-    curve_ids: tuple[int, ...]
-
-
-def marks(store: Store, book: Book, days: dict[PricingContext, MarketDay], mark: str) -> Marks:
+def marks(store: Store, book: Book, days: dict[PricingContext, MarketDay], mark: str) -> Book:
     """Mark every holding that has no spread of its own, on the ``curve`` or at ``quotes``."""
     frame = book.frame.assign(
         family=family(book.frame["kind"]),
@@ -49,7 +41,6 @@ def marks(store: Store, book: Book, days: dict[PricingContext, MarketDay], mark:
         mark_date=np.full(len(book), np.datetime64("NaT", "s")),
     )
     frame.loc[book.gathered(lambda group: group.is_cash) > 0, "mark"] = "cash"
-    curve_ids = []
     for context, day in days.items():
         own = np.zeros(len(book), dtype=bool)
         for group in book.groups:
@@ -60,25 +51,29 @@ def marks(store: Store, book: Book, days: dict[PricingContext, MarketDay], mark:
                 marker.to_quotes()
             else:
                 marker.check_curve()
-            curve_ids += marker.curve_ids
             _state_basis(context, frame[own])
     unusual = book.gathered(lambda group: not group.on_usual_terms) > 0
     if (unspread := unusual & frame["mark"].isin(("curve", "neighbours"))).any():
-        _warn(
+        warn(
+            Code.UNMARKED,
             f"{listing(frame['id'][unspread])}: their conventions are not the government's, and "
-            "they are valued with no credit spread. Give a spread or price, and use --mark quotes."
+            "they are valued with no credit spread. Give a spread or price, and use ",
+            Use(mark="quotes"),
+            ".",
+            ids=frame["id"][unspread].tolist(),
         )
-    return Marks(replace(book, frame=frame), tuple(curve_ids))
+    return replace(book, frame=frame)
 
 
 def _state_basis(context: PricingContext, held: pd.DataFrame) -> None:
-    data, names = context.data, held["id"][(held["kind"] == "floater") & (held["mark"] == "curve")]
+    data, names = context.data, held["id"][~fixed_coupon(held["kind"]) & (held["mark"] == "curve")]
     if data and data.swap and data.projection and len(names):
         basis = 1e4 * float(data.projection.zero(1.0) - data.swap.zero(1.0))
-        _warn(
+        warn(
+            Code.PROJECTED_BASIS,
             f"The coupons of {listing(names)} are projected from the swap curve plus Euribor's "
             f"basis today, {basis:.0f} bp. The basis at their own maturity may differ, and each "
-            "10 bp is worth 0.1 point for every year to run."
+            "10 bp is worth 0.1 point for every year to run.",
         )
 
 
@@ -92,7 +87,6 @@ class _Marker:
     frame: pd.DataFrame
     waiting: BoolArray
     optional: set[int]
-    curve_ids: list[int] = field(default_factory=list)
 
     def check_curve(self) -> None:
         """Warn of the holdings that the curve values more than 3 bp from the quotes near them."""
@@ -103,9 +97,13 @@ class _Marker:
         if (far := np.flatnonzero(np.abs(misses) > _MISS)).size:
             far = far[np.argsort(-np.abs(misses[far]))]
             names = (f"{held['id'].iat[row]} ({1e4 * misses[row]:+.1f} bp)" for row in far.tolist())
-            _warn(
+            warn(
+                Code.CURVE_MISSES,
                 f"The curve misses the quotes near {listing(names)} by more than 3 bp (a plus "
-                "means that it values them too high). Value them at market with --mark quotes."
+                "means that it values them too high). Value them at market with ",
+                Use(mark="quotes"),
+                ".",
+                ids=held["id"].iloc[far].tolist(),
             )
 
     def to_quotes(self) -> None:
@@ -129,9 +127,10 @@ class _Marker:
         rows[rows] = found_any = ~np.isnan(spreads)
         self._mark(rows, "neighbours", today, spread=spreads[found_any])
         if self.waiting.any():
-            _warn(
+            warn(
+                Code.UNMARKED,
                 f"No bonds like {listing(self.frame['id'][self.waiting])} are quoted on {today}, "
-                "so they are valued on the curve. Load quotes, or give the holdings a price."
+                "so they are valued on the curve. Load quotes, or give the holdings a price.",
             )
 
     def _refuse_other_issuers(self) -> None:
@@ -151,7 +150,6 @@ class _Marker:
         A fitted curve is the worse reference: it moves when a long bond's quote drops out of it.
         """
         stored = curve_on(self.store, self.day.curve.market, self.day.curve.label, date)
-        self.curve_ids += [stored.id] if stored and not stored.stale else []
         stand_in = self._redated(date, stored, quotes["settlement"].min().date())
         quoted = quoted_spreads(quotes, stand_in)
         both = today[today.index.isin(quoted.index[~quoted["suspect"]])]
@@ -160,7 +158,6 @@ class _Marker:
         self._carry_forward(quoted, stand_in, enough)
         if self.frame["security"][self.waiting].isin(quoted.index).any():
             if then := self._fitted_day(stored):
-                self.curve_ids += then.curve_ids
                 self._carry_forward(quoted_spreads(quotes, then), then, None)
             else:
                 self._carry_forward(quoted, stand_in, moved)
@@ -225,7 +222,7 @@ class _Marker:
         # A file of prices often lacks a floater's margin or a linker's base, which the book has.
         held = self.frame.drop_duplicates("security").set_index("security")
         own = held.reindex(security(quotes["id"])).set_axis(quotes.index)
-        for name in held.columns.intersection(_INDEX_TERMS):
+        for name in held.columns.intersection([*own_terms(from_store=True), "accrual_start"]):
             stored = quotes[name] if name in quotes else own[name]
             quotes = quotes.assign(**{name: stored.where(stored.notna(), own[name])})
         return quotes
@@ -249,16 +246,86 @@ class _Marker:
     def _warn_suspect(self, rows: BoolArray, found: pd.DataFrame, date: dt.date) -> None:
         if (suspect := found["suspect"].to_numpy(bool)).any():
             names = self.frame["id"][rows][suspect]
-            _warn(
-                f"The quotes of {date} that mark {listing(names)} {_OUTLIERS}. "
-                "If they are wrong, so is the book's value: correct or withdraw them."
+            warn(
+                Code.OUTLIER_MARK,
+                f"The quotes of {date} that mark {listing(names)} were left out of the fit as "
+                "outliers. If they are wrong, so is the book's value: correct or withdraw them.",
+                ids=names.tolist(),
+                date=date,
             )
 
 
-def outlier_marks(messages: Iterable[str]) -> list[str]:
-    """Those of a valuation's warnings that say that it rests on quotes found to be bad."""
-    return [message for message in messages if _OUTLIERS in message]
+def family(kinds: "pd.Series[str]") -> "pd.Series[str]":
+    """The kinds whose spreads can be compared: bills, notes and bonds are one."""
+    names = kinds.astype(str)
+    return names.map({name: kind_named(name).family for name in names.unique()}).astype(str)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+def at_clean_prices(quotes: pd.DataFrame, day: MarketDay) -> pd.DataFrame:
+    """The quotes, with each dirty price made clean at its own settlement; NaN if it cannot be."""
+    terms = quotes.reset_index(drop=True).drop(columns="price_type")
+    prices = terms["price"].to_numpy(float).copy()
+    dirty = terms[(quotes["price_type"] == "dirty").to_numpy()]
+    for settlement in dirty["settlement"].unique():
+        rows = dirty[dirty["settlement"] == settlement]
+        prices[rows.index] = np.nan
+        context = PricingContext(day.data, None, settlement.date())
+        if book := _book(rows, context, {"price": np.nan}):
+            lines = book.frame["line"].to_numpy()
+            accrued = book.gathered(lambda group: group.flows.accrued)
+            scale = book.gathered(lambda group: group.quote_scale)
+            prices[lines] = (terms["price"].to_numpy()[lines] - accrued) / scale
+    return terms.assign(price=prices)
+
+
+def quoted_spreads(quotes: pd.DataFrame, day: MarketDay) -> pd.DataFrame:
+    """One day's quotes by security, each with its spread over the curve.
+
+    ``usual`` marks the bonds on their market's own conventions, and ``suspect`` the quotes that
+    the fit screened out.
+    """
+    clean = at_clean_prices(quotes[~matured(quotes, pd.Timestamp(day.settlement))], day)
+    clean = clean[clean["price"].notna()]
+    context = PricingContext(day.data, None, day.settlement)
+    if (book := _book(clean, context, {"quote": clean["price"].to_numpy()})) is None:
+        return pd.DataFrame(columns=_COLUMNS).astype({"usual": bool, "suspect": bool})
+    fits = [each.fit for each in (day.curve, day.real) if each and each.fit]
+    screened = [name for fit in fits for name in fit.residuals["id"][fit.screened]]
+    table = book.frame.assign(
+        family=family(book.frame["kind"]),
+        years=book.gathered(lambda group: group.years),
+        clean=book.numbers("quote"),
+        spread=book.spreads(),
+        usual=book.gathered(lambda group: group.on_usual_terms) > 0,
+        suspect=book.frame["id"].isin(screened),
+    )[_COLUMNS].set_axis(security(book.frame["id"]))
+    return table[~table.index.duplicated()]
+
+
+def interpolated(
+    quoted: pd.DataFrame, wanted: pd.DataFrame, noise: float = LEVEL_NOISE
+) -> FloatArray:
+    """For each wanted bond, the spread of the sound quotes of its family; NaN if there are none."""
+    spreads = np.full(len(wanted), np.nan)
+    sound = quoted[quoted["usual"] & ~quoted["suspect"]]
+    for name in sound["family"].unique():
+        peers, rows = sound[sound["family"] == name], (wanted["family"] == name).to_numpy()
+        spreads[rows] = neighbours_spreads(
+            _places(peers), peers["spread"].to_numpy(float), _places(wanted[rows]), noise
+        )
+    return spreads
+
+
+def _places(bonds: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+    coupons = np.where(fixed_coupon(bonds["kind"]), bonds["coupon"].to_numpy(float), 0.0)
+    return bonds["years"].to_numpy(float), coupons
+
+
+def _book(
+    quotes: pd.DataFrame, context: PricingContext, given: dict[str, FloatArray | float]
+) -> Book | None:
+    """The quotes that can be valued, with their index as ``line``."""
+    try:
+        return Book.of(quotes.assign(line=quotes.index), context, None, given, skip_bad_rows=True)
+    except InputError:  # none can
+        return None

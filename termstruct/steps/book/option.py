@@ -1,90 +1,97 @@
-"""Price European options on a portfolio's bonds, under a stored estimate or a given model."""
+"""Price European options on a portfolio's bonds, under a model."""
 
 import datetime as dt
-import warnings
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from termstruct.db import Store
-from termstruct.errors import InputError, TermstructWarning, choose, listing
+from termstruct.codes import Code
+from termstruct.errors import InputError, choose, listing
 from termstruct.instruments import Instrument
+from termstruct.notices import Use
 from termstruct.pricing.book import Book
 from termstruct.pricing.context import date_after
 from termstruct.pricing.european import european_option
 from termstruct.pricing.intervals import intervals
 from termstruct.pricing.model import PricingModel
 from termstruct.pricing.model_cautions import at_other_tenors
-from termstruct.steps.book.book import Portfolio, load_inputs
+from termstruct.report.columns import Column, fixed
+from termstruct.report.content import Table
+from termstruct.steps.book.book import day_book
+from termstruct.steps.book.holdings import read_holdings
+from termstruct.steps.book.market_day import warn
+from termstruct.steps.book.model import require_model
+from termstruct.steps.book.price import tell_left_out
+from termstruct.steps.book.requests import Option
+from termstruct.steps.result import StepResult
+from termstruct.steps.workspace import Workspace
 
-_KINDS = ("call", "put")
 _FIGURES = ("forward", "price", "error", "std_error", "method")
+_COLUMNS = (
+    *map(Column, ("id", "kind", "expiry")),
+    *map(fixed, ("strike", "forward", "price")),
+    Column("method"),
+    Column("error", spec=".1g"),
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Options:
-    """A row for each option, with prices per 100, and the model that gave them."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PricedOptions(StepResult):
+    """``table`` has a row for each option, with prices per 100, and ``model`` gave them."""
 
+    request: Option
     table: pd.DataFrame
     model: PricingModel
 
+    def _records(self) -> pd.DataFrame:
+        return self.table
 
-def price_options(
-    store: Store,
-    portfolio: Portfolio = None,
-    *,
-    expiry: dt.date | float,
-    ids: tuple[str, ...] = (),
-    strikes: tuple[float, ...] = (),
-    kinds: tuple[str, ...] = _KINDS,
-    method: str | None = None,
-    paths: int = 20_000,
-    seed: int | None = None,
-    level: float | None = 0.95,
-    **options: Any,
-) -> Options:
-    """Options on the bonds named by ``ids``, or on all; at each strike, or at the forward price.
+    def _caption(self) -> list[str]:
+        return [f"Prices per 100 under {self.model.description}", self.model.volatility_statement]
 
-    ``expiry`` is a date, or years from settlement. An estimate with draws also gives intervals at
-    ``level``. ``options`` are those of ``load_inputs``.
-    """
-    inputs = load_inputs(store, portfolio, **options)
-    if inputs.chosen is None:
-        raise InputError(
-            "An option needs a model. Give an estimate, or a model and its parameters."
-        )
-    model = inputs.chosen.model
+    def _blocks(self) -> list[Table]:
+        lines, columns = self._caption(), list(_COLUMNS)
+        if self.table["lower"].notna().any():
+            level = f"{self.request.level:.0%}"
+            lines.append(f"Lower and upper bound a {level} interval, from the estimate's draws")
+            columns += map(fixed, ("lower", "upper"))
+        return [Table("Options", self.table, columns, caption="\n".join(lines))]
+
+
+def price_options(request: Option, space: Workspace) -> PricedOptions:
+    """Options at each strike, or at the forward price. An estimate's draws give intervals."""
+    require_model(request, "An option")
+    held = day_book(space.store, request, read_holdings(request, space), needs_model=True)
+    chosen, expiry = held.models[held.main], request.expiry
+    model = chosen.choice.model
     if not isinstance(expiry, dt.date):
-        expiry = date_after(inputs.settlement, expiry, "expiry")
+        expiry = date_after(held.main.settlement, expiry, "expiry")
+    bonds = _chosen(held.book, model, request.bond, expiry)
+    kinds = (request.kind,) if request.kind else ("call", "put")
+    how: dict[str, Any] = {name: getattr(request, name) for name in ("method", "paths", "seed")}
     rows, pricers = [], []
-    notes: list[str] = []
-    bonds = _chosen(inputs.marked()[0].book, model, ids, expiry)
-    for bond in bonds:
-        for strike in strikes or (None,):
-            for kind in kinds:
-                terms: dict[str, Any] = {"expiry": expiry, "strike": strike, "kind": kind}
-                found = european_option(bond, model, **terms, method=method, paths=paths, seed=seed)
-                terms["strike"] = found.strike
-                figures = {name: getattr(found, name) for name in _FIGURES}
-                rows.append({"id": bond.id, **terms, **figures})
-                pricers.append(partial(_price, bond, terms))
-                notes += found.warnings
+    for bond, strike, kind in product(bonds, request.strike or (None,), kinds):
+        terms: dict[str, Any] = {"expiry": expiry, "strike": strike, "kind": kind}
+        found = european_option(bond, model, **terms, **how)
+        terms["strike"] = found.strike
+        rows.append({"id": bond.id, **terms, **{name: getattr(found, name) for name in _FIGURES}})
+        pricers.append(partial(_price, bond, terms))
+        space.tell(*found.warnings)
     tenors = ((bond.maturity - expiry).days / 365 for bond in bonds)
-    notes += at_other_tenors(model, inputs.chosen.past.near(tenors))
+    space.tell(*at_other_tenors(model, chosen.choice.past.near(tenors)))
     table = pd.DataFrame(rows).assign(lower=np.nan, upper=np.nan, measure=model.measure)
     table = table.assign(volatility_10y=model.volatility_10y, realised_10y=model.realised_10y)
-    if level is not None and (draws := inputs.chosen.draws) is not None:
+    if not request.no_intervals and (draws := chosen.draws) is not None:
         names = [f"the {row['kind']} on {row['id']}" for row in rows]
-        bounds = intervals(pricers, names, model, draws, level=level)
+        bounds = intervals(pricers, names, model, draws, level=request.level)
         table = table.assign(lower=bounds.lower, upper=bounds.upper)
-        notes += bounds.warnings
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, TermstructWarning, stacklevel=2)
-    return Options(table, model)
+        space.tell(*bounds.warnings)
+    status = tell_left_out(space, held.book.excluded if request.skip_bad_rows else ())
+    return PricedOptions(request=request, table=table, model=model, exit_status=status)
 
 
 def _chosen(
@@ -106,8 +113,8 @@ def _chosen(
     if others := [bond.id for bond in bonds if bond not in suitable]:
         cause = f"they are not fixed-coupon bonds on the model's curve itself: {listing(others)}."
         if ids:
-            raise InputError(f"No option is priced on these, as {cause} Check --market.")
-        warnings.warn(f"Left out, as {cause}", TermstructWarning, stacklevel=3)
+            raise InputError(f"No option is priced on these, as {cause} Check ", Use("market"), ".")
+        warn(Code.LEFT_OUT, f"Left out, as {cause}", ids=others)
     bonds = [bond for bond in bonds if bond in suitable]
     if ids:
         return bonds
@@ -116,7 +123,7 @@ def _chosen(
         raise InputError(f"No bond without calls or puts matures after the expiry, {expiry}.")
     if rest := [bond.id for bond, ok in zip(bonds, fit, strict=True) if not ok]:
         message = f"Left out, as they mature by {expiry} or have calls or puts: {listing(rest)}."
-        warnings.warn(message, TermstructWarning, stacklevel=3)
+        warn(Code.LEFT_OUT, message, ids=rest)
     return list(compress(bonds, fit))
 
 

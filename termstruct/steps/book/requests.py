@@ -1,1 +1,366 @@
-"""Requests."""
+"""The requests that value a book, and measure its risk."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any
+
+from termstruct import names
+from termstruct.codes import Code
+from termstruct.errors import InputError, UsageError, choose
+from termstruct.notices import Part, Use
+from termstruct.report import book_columns
+from termstruct.steps import values as v
+from termstruct.steps.common import (
+    UNIT,
+    Between,
+    BondUnits,
+    Drawn,
+    OnCores,
+    OnCurves,
+    OnDay,
+    ReadsFile,
+    Saved,
+    Seeded,
+)
+from termstruct.steps.options import Options, like, option
+from termstruct.steps.request import Request
+from termstruct.tenors import business_days
+
+
+def _horizon(given: Any) -> str | float:
+    business_days(given if isinstance(given, str) else v.NUMBER.parse(given))
+    kept: str | float = given  # as text, since a day is a business day
+    return kept
+
+
+def _scenarios(given: Any) -> dict[str, dict[float, float]]:
+    """Shifts in basis points by name and tenor, from ``25``, ``2Y=-10,10Y=20`` or ``name:...``."""
+    listed = given.items() if isinstance(given, dict) else map(_named, v.items(given))
+    found: dict[str, dict[float, float]] = {}
+    for name, shifts in listed:
+        if name in found:
+            raise InputError("Two scenarios have the same name.")
+        by_tenor = shifts.split(",") if isinstance(shifts, str) and "=" in shifts else shifts
+        by_tenor = by_tenor if isinstance(by_tenor, list | dict) else {"0": shifts}
+        points = v.pairs(v.NUMBER, "TENOR=BP").parse(by_tenor)
+        found[name] = {v.TENOR.parse(tenor): size for tenor, size in points.items()}
+        if len(found[name]) < len(by_tenor):
+            raise InputError(f"The scenario {name!r} gives a tenor twice.")
+    return found
+
+
+def _named(scenario: object) -> tuple[str, str]:
+    name, _, shifts = str(scenario).rpartition(":")
+    return name.strip() or f"{shifts} bp", shifts
+
+
+def _expiry(given: Any) -> dt.date | float:
+    text = str(given).strip()
+    is_tenor = (
+        isinstance(given, float) or text[-1:].isalpha() or (len(text) < 8 and "-" not in text)
+    )
+    parsed: dt.date | float = (v.TENOR if is_tenor else v.DATE).parse(given)
+    return parsed
+
+
+def _episode(given: Any) -> tuple[dt.date, dt.date]:
+    """``FROM:TO``, each a date or a year; or one year."""
+    text = ":".join(map(str, v.items(given)))
+    first, colon, last = text.partition(":")
+    if not colon and not text.isdecimal():
+        raise InputError(f"{text!r} should have the form 1994-02-01:1994-11-30, or be a year.")
+    ends = zip((first, last if colon else first), ("-01-01", "-12-31"), strict=True)
+    start, end = (v.DATE.parse(day + rest * (len(day) == 4)) for day, rest in ends)
+    if start >= end:
+        raise InputError(f"The episode ends on {end}, which is not after its start, {start}.")
+    return start, end
+
+
+_METHOD = v.one_of(names.RISK_METHODS, "method")
+_CONFIDENCE = v.number(ge=0.5, lt=1)
+_TABLE = v.Value("NAME", lambda name: choose(name, book_columns.SHOWN, "table"))
+
+
+class BookFile(BondUnits):
+    """A portfolio's own units. With those of any table, these are ``read_portfolio``'s keywords."""
+
+    spread_unit: str | None = option(None, UNIT, "Value at the file's spreads, in this unit.")
+
+
+class ChoosesModel(Options):
+    estimate: int | None = option(
+        None,
+        v.integer("ID", ge=1),
+        "Use the model of this stored estimate, from estimate, panel or calibrate.",
+    )
+    measure: str = option(
+        "curve",
+        v.one_of(names.MEASURES, "measure"),
+        "curve: fit the model to the curve. history: also take its reversion and scale of "
+        "volatility from the curves' past moves; alone, it means Hull-White. risk-premium: "
+        "calibrate one market price of risk.",
+        setting=True,
+    )
+    model: str | None = option(
+        None,
+        v.one_of((*names.CALIBRATED_MODELS, *names.MODELS), "model"),
+        "Or a model with your own parameters. vasicek-svensson needs none on a "
+        "svensson-consistent curve.",
+    )
+    params: dict[str, float] = option(
+        {}, v.pairs(v.NUMBER), "A parameter of the model in decimals, such as sigma=0.008."
+    )
+    history: str | None = option(
+        None,
+        v.text("LABEL"),
+        "Take past moves from this label's curves, such as a publisher's. The book's own curves "
+        "continue them.",
+        setting=True,
+    )
+
+    def _verify(self) -> None:
+        """Refuse options that choose two models, or half of one."""
+        words: tuple[Part, ...] = ()
+        if self.estimate and (self.model or self.params):
+            leave = "An estimate has its own model and parameters. Leave out "
+            words = leave, Use("model"), " and ", Use("params"), "."
+        elif self.params and not self.model:
+            words = Use("params"), " needs a model, such as ", Use(model="hull-white"), "."
+        elif self.measure == "risk-premium" and not (self.estimate or self.model):
+            words = "The measure 'risk-premium' needs a model. Give ", Use("estimate"), "."
+        if words:
+            raise InputError(*words, code=Code.USAGE)
+
+
+class BookRequest(OnCurves, OnDay, ChoosesModel, BookFile, ReadsFile, Request):
+    """What every step on a portfolio takes."""
+
+    file: Path | None = option(None, v.INPUT_FILE, "The portfolio.", positional=True)
+    swap_label: str | None = option(
+        None, v.text("LABEL"), "The overnight-index swap curve to use, if the store has several."
+    )
+    allow_stale: bool = option(False, v.SWITCH, "Use a curve whose quotes were corrected.")
+
+    def _takes_setting(self, name: str) -> bool:
+        # A model that is named has its own parameters, and holdings may name their own market.
+        return name != "market" and not (name == "measure" and (self.estimate or self.model))
+
+
+class MarkedRequest(BookRequest):
+    """A step on the book at its marks."""
+
+    mark: str = option(
+        "curve",
+        v.one_of(names.MARKS, "mark"),
+        "Value on the curve, or at the store's quotes and their spreads.",
+        setting=True,
+    )
+    without_rights: bool = option(
+        False, v.SWITCH, "Leave out the holdings that have calls or puts, and list them."
+    )
+
+
+class Intervals(Options):
+    level: float = option(0.95, v.LEVEL, "Of the intervals from an estimate's draws.")
+    no_intervals: bool = option(False, v.SWITCH, "Save the time that intervals take.")
+
+
+class Windowed(Options):
+    window: int = option(
+        names.WINDOW, v.COUNT, "How many of the latest moves to use.", setting=True
+    )
+
+
+class Scenarios(Windowed, Seeded):
+    horizon: str | float = option(
+        "1D", v.Value("TENOR", _horizon), "In business days: 10D is ten, and 1M is 21."
+    )
+    decay: float = option(
+        names.DECAY,
+        v.number(ge=0.5, lt=1),
+        "The weight of the day before in each volatility forecast.",
+        setting=True,
+    )
+    paths: int = option(names.RISK_PATHS, v.COUNT, "How many moves to simulate under a model.")
+
+
+class Price(MarkedRequest, Intervals, OnCores, Saved, Drawn):
+    """Value a portfolio on a day's curve, or under a model.
+
+    FILE has the columns id, coupon (percent) and maturity, or only id for bonds that the store
+    knows. It may add notional, price (clean), kind (linker, floater or cash), market, currency,
+    and call or put terms. Without it, 100 of each bond quoted that day is valued.
+
+    Calls and puts are valued under the measure history, an estimate or a model of your own.
+
+    Marked at quotes, a bond is valued at the file's spread; else at the day's quote; else at its
+    spread of the last two weeks; else at the file's price; else at the spread of its neighbours.
+
+    Example:
+      termstruct price portfolio.csv --mark quotes --measure history
+      termstruct price portfolio.csv --estimate 1 --show values,key-rates
+      termstruct price portfolio.csv --shift-bp twist:2Y=-10,10Y=20 --totals
+    """
+
+    command = "price"
+    work = "book.price:price"
+
+    show: tuple[str, ...] = option(
+        ("values",),
+        v.list_of(_TABLE),
+        f"Tables to print: {', '.join(book_columns.TABLES)} or all. CSV and JSON hold them all.",
+    )
+    totals: bool = option(False, v.SWITCH, "Give the book's figures in place of the bonds'.")
+    horizon: float = option("3M", v.TENOR, "For carry.")
+    key_tenors: tuple[float, ...] | None = option(
+        None, v.list_of(v.TENOR), "For key-rate durations.", usually="6M to 30Y"
+    )
+    shift_bp: dict[str, dict[float, float]] = option(
+        {},
+        v.Value("[NAME:]SHIFT", _scenarios, form="repeated"),
+        "Add a scenario, in basis points: 25, or by tenor as in twist:2Y=-10,10Y=20.",
+    )
+
+
+class Option(BookRequest, Intervals, Seeded):
+    """Price European calls and puts on bonds, under a model.
+
+    FILE is a portfolio, as for price; a zero has a coupon of 0. Without it the bonds are those
+    quoted that day. The model is that of the measure history, an estimate or your own.
+
+    Example:
+      termstruct option portfolio.csv --estimate 1 --expiry 1Y --strike 98,100
+      termstruct option portfolio.csv --expiry 6M --model hull-white \\
+        --param kappa=0.03 --param sigma=0.009
+    """
+
+    command = "option"
+    work = "book.option:price_options"
+
+    expiry: dt.date | float = option(
+        None,
+        v.Value("DATE|TENOR", _expiry),
+        "A date, or a tenor from settlement such as 6M.",
+        required=True,
+    )
+    bond: tuple[str, ...] = option((), v.repeated(v.text("ID")), "Only this bond.")
+    strike: tuple[float, ...] = option(
+        (), v.list_of(v.NUMBER), "Clean prices per 100.", usually="the bond's forward price"
+    )
+    kind: str | None = option(None, v.one_of(("call", "put"), "kind"), "Which.", usually="both")
+    method: str | None = option(
+        None,
+        v.one_of(("closed-form", "grid", "monte-carlo"), "pricing method"),
+        "How they are priced.",
+        usually="the closed form if there is one, else the grid",
+    )
+    paths: int = option(names.OPTION_PATHS, v.COUNT, "For Monte Carlo.")
+
+
+class Risk(MarkedRequest, Scenarios, Saved, Drawn):
+    """Value at risk and expected shortfall of a portfolio.
+
+    By default the stored curves' past moves are rescaled to today's volatility, and the book is
+    revalued in full under each. FILE is a portfolio, as for price. With no model chosen, calls and
+    puts are valued under the measure history.
+
+    Example:
+      termstruct risk portfolio.csv --mark quotes --horizon 10D
+      termstruct risk portfolio.csv --history fed --replay 1994-02-01:1994-11-30
+      termstruct risk portfolio.csv --estimate 1 --horizon 1M --plot risk.png
+    """
+
+    command = "risk"
+    work = "book.risk:risk"
+
+    method: str | None = option(
+        None, _METHOD, "Where scenarios come from.", usually="model with an estimate, else filtered"
+    )
+    horizon: str | float | None = like(  # type: ignore[assignment]
+        Scenarios, "horizon", default=None, usually="1D; 3M under a short-rate estimate"
+    )
+    levels: tuple[float, ...] = option(
+        ",".join(map(str, names.RISK_LEVELS)),
+        v.list_of(_CONFIDENCE),
+        "Confidence levels, such as 0.99.",
+        aliases=("level",),
+    )
+    replay: tuple[dt.date, dt.date] | None = option(
+        None,
+        v.Value("FROM:TO", _episode),
+        "Revalue the book under the curve's moves between these days, or in this year.",
+    )
+    out: Path | None = like(
+        Saved, "out", help="Write every scenario to a .csv, .json or .xlsx file."
+    )
+
+    def _check(self) -> None:
+        if self.replay and (self.method or self.horizon):
+            words = "Leave out ", Use("method"), " and ", Use("horizon"), "."
+            raise UsageError("A replay has its own moves. ", *words)
+
+
+class Backtest(MarkedRequest, Scenarios, Between, Saved, Drawn):
+    """Test value at risk on the stored curves, each day using only its own past.
+
+    The book keeps its times to payment, and the periods do not overlap. Under the method model, the
+    estimate's model, or one that is named, is estimated again each year. With several methods or
+    markets, JSON is a list.
+
+    Example:
+      termstruct backtest portfolio.csv --plot backtest.png
+      termstruct backtest portfolio.csv --method filtered,historical --horizon 10D
+    """
+
+    command = "backtest"
+    work = "book.backtest:backtest"
+
+    method: tuple[str, ...] = option(
+        (),
+        v.list_of(_METHOD),
+        "Where scenarios come from; several are shown side by side.",
+        usually="model with an estimate, else filtered",
+        aliases=("methods",),
+    )
+    level: float = option(0.99, _CONFIDENCE, "The confidence.")
+    periods: int | None = option(
+        None, v.COUNT, "With no first day, test about so many of the latest periods.", usually="all"
+    )
+    paths: int = like(Scenarios, "paths", default=names.BACKTEST_PATHS)
+    out: Path | None = like(Saved, "out", help="Write every period to a .csv, .json or .xlsx file.")
+
+
+class Explain(MarkedRequest, Between, Saved, Drawn):
+    """The change in a portfolio's value between two days, by cause.
+
+    The causes are carry, roll-down, the curve's level, slope and curvature, the rest of its move,
+    indices (breakevens and fixings) and each bond's own spread. They sum to the total, which
+    includes the payments received. Spreads change only where the book is marked at quotes.
+
+    Example:
+      termstruct explain portfolio.csv --mark quotes --from 2024-11-29 --to 2024-12-31
+    """
+
+    command = "explain"
+    work = "book.explain:explain"
+
+    file: Path = like(BookRequest, "file", required=True)
+    start: dt.date | None = like(Between, "start", usually="the day before the last")
+    end: dt.date | None = like(Between, "end", usually="the latest")
+
+    def _check(self) -> None:
+        if self.date and self.end:
+            raise UsageError("Give ", Use("date"), " or ", Use("end"), ", not both.")
+
+
+class DiagnoseComponents(MarkedRequest, Windowed, Drawn):
+    """Principal components of the curve's weekly moves, and a portfolio's exposure to each.
+
+    Example:
+      termstruct diagnose components portfolio.csv --plot components.png
+    """
+
+    command = "diagnose components"
+    work = "book.components:components"
+
+    count: int = option(3, v.COUNT, "How many.")

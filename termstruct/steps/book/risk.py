@@ -1,278 +1,275 @@
 """Value at risk of a portfolio on the stored curves, and replays of past episodes."""
 
-import datetime as dt
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from termstruct.codes import Code
+from termstruct.curves import forward_rates
 from termstruct.db import Store
 from termstruct.db.risk_results import StoredRisk
-from termstruct.errors import (
-    DataWarning,
-    StoreError,
-    TermstructError,
-    TermstructWarning,
-    UnsupportedError,
-    listing,
-)
+from termstruct.errors import TermstructError
 from termstruct.names import MODELS
-from termstruct.risk.components import Components, move_components
-from termstruct.risk.exposure import sensitivities
-from termstruct.risk.horizon import HorizonRisk, horizon_risk
-from termstruct.risk.moves import BUSINESS_DAYS, CurveMoves, ShortHistoryError, business_days
-from termstruct.risk.replay import Replay, book_replay
-from termstruct.risk.scenarios import DECAY, WINDOW
+from termstruct.notices import Notice, Use, joined
+from termstruct.plain import plain
+from termstruct.pricing.context import date_after
+from termstruct.report import risk_columns as columns
+from termstruct.report.content import Table, Text
+from termstruct.risk.history import ShortHistoryError, Steps
+from termstruct.risk.replay import Replay, book_replay, replay_record
+from termstruct.risk.scenarios import RiskSettings, past_scenarios
 from termstruct.risk.tails import tail_measures
-from termstruct.risk.value_at_risk import RiskSettings, ValueAtRisk, book_value_at_risk
-from termstruct.steps.book.book import Portfolio, StoredBook, load_inputs
-from termstruct.steps.book.risk_inputs import (
-    advising,
-    book_history,
-    origin_of,
-    risk_books,
-    stored_history,
-    stored_result,
-)
-from termstruct.steps.curves.curve import stored_curve
+from termstruct.risk.value_at_risk import ValueAtRisk, book_value_at_risk
+from termstruct.steps.book.book import Part, day_book
+from termstruct.steps.book.holdings import read_holdings
+from termstruct.steps.book.measured import Measured, Measuring, Past
+from termstruct.steps.book.model import require_model
+from termstruct.steps.book.requests import Risk, Scenarios
+from termstruct.steps.history import advising
+from termstruct.steps.result import PARTLY_DONE
+from termstruct.steps.workspace import Workspace
+from termstruct.tenors import business_days
 
 _CLEAR = 0.6  # of the linear figure: convexity would have to add a fifth for a warning to be due
+_MOST_HOLDINGS = 20
+_DETAILS = ("holdings", "tenors", "worst")
 
 
-def stored_value_at_risk(
-    store: Store,
-    portfolio: Portfolio = None,
-    *,
-    method: str = "filtered",
-    horizon: str | float = "1D",
-    levels: Sequence[float] = (0.95, 0.99),
-    window: int = WINDOW,
-    decay: float = DECAY,
-    history: str | None = None,
-    paths: int = 20_000,
-    seed: int = 0,
-    **options: Any,
-) -> list[StoredRisk[ValueAtRisk]]:
-    """Measure and store the risk of each market and currency in a portfolio.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AtRisk(Measured[ValueAtRisk]):
+    """``stored`` has a ``ValueAtRisk`` for each market and currency."""
 
-    ``history`` is the label whose moves are used, and ``options`` are those of ``marked_books``.
-    Warnings are kept in each result.
-    """
-    settings = RiskSettings(method, business_days(horizon), window, decay, paths, seed)
-    books = risk_books(store, portfolio, history, options, model_warnings=True)
-    return [
-        _value_at_risk(store, each, _suited(settings, each, books), levels, history)
-        for each in books
+    _paths: dict[str, object]
+    """Under a short-rate estimate, a summary of the main market's paths."""
+
+    def _listed(self, *, detailed: bool) -> Iterator[dict[str, Any]]:
+        for stored in self.stored:
+            risk, names = stored.result, ("method", "settlement", "currency", "value")
+            shared = {name: getattr(risk, name) for name in names}
+            shared |= {"id": stored.id, "market": stored.market, "horizon_days": risk.days}
+            shared |= {"scenarios": len(risk.profits), "warnings": risk.warnings}
+            if self._paths and risk.method == "model":
+                shared |= self._paths | _on_paths(risk)
+            for row in plain(risk.measures):
+                more = _DETAILS if detailed and row["level"] == risk.level else ()
+                yield row | shared | {name: getattr(risk, name) for name in more}
+
+    def _records(self) -> list[dict[str, Any]]:
+        return list(self._listed(detailed=True))
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return list(self._listed(detailed=False))
+
+    def _caption(self) -> list[str]:
+        return [each.result.description for each in self.stored]
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        for risk in (each.result for each in self.stored):
+            yield Text(f"{risk.title}\n{risk.description}", "heading")
+            yield Table("Value at risk", risk.measures, columns.MEASURES)
+            holdings, title = risk.holdings, "Contributions"
+            if len(holdings) > _MOST_HOLDINGS:
+                largest = holdings["expected_shortfall"].abs().nlargest(_MOST_HOLDINGS).index
+                holdings, title = (
+                    holdings.loc[largest],
+                    f"The {_MOST_HOLDINGS} largest contributions",
+                )
+            title += f" at {100 * risk.level:g}%, by holding"
+            yield Table("Holdings", holdings, columns.HOLDINGS, caption=title)
+            yield Table("Tenors", risk.tenors, columns.TENORS, caption="By tenor")
+            if len(risk.worst):
+                scaled = ", at today's volatility" + " and scaled to the horizon" * (risk.days > 5)
+                title = "The worst scenarios" + scaled * (risk.method == "filtered")
+                yield Table("Worst", risk.worst.head(5), columns.WORST, caption=title)
+
+    def _saved(self) -> Table:
+        parts = []
+        for each in self.stored:
+            risk, table = each.result, each.result.scenarios
+            if self._paths and "rate" in table:
+                paths = {"value": risk.value + risk.profits, "change": risk.profits}
+                table = table.assign(**paths)[["rate", *paths, "profit"]]
+            parts.append(table.assign(market=each.market, currency=risk.currency))
+        return Table("Paths" if self._paths else "Scenarios", pd.concat(parts))
+
+
+def _on_paths(risk: ValueAtRisk) -> dict[str, object]:
+    return {
+        "mean_change": risk.profits.mean(),
+        "std_change": risk.profits.std(),
+        "mean_rate": risk.scenarios["rate"].mean(),
+        "paths": len(risk.profits),
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Replayed(Measured[Replay]):
+    """``stored`` has a ``Replay`` for each market and currency that has the episode."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [replay_record(s.result) | {"id": s.id, "market": s.market} for s in self.stored]
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            row | {"holdings": each.result.holdings, "moves": each.result.moves}
+            for row, each in zip(self._rows(), self.stored, strict=True)
+        ]
+
+    def _blocks(self) -> Iterator[Text | Table]:
+        for replayed in (each.result for each in self.stored):
+            yield Text(replayed.title, "heading")
+            yield Table("Holdings", replayed.holdings, columns.REPLAY_HOLDINGS)
+            yield Table("Moves", replayed.moves, columns.REPLAY_MOVES, caption="Zero rates")
+
+    def _saved(self) -> Table:
+        paths = [each.result.path.assign(market=each.market) for each in self.stored]
+        return Table("Replay", pd.concat(paths))
+
+
+def risk(request: Risk, space: Workspace) -> AtRisk | Replayed:
+    """Measure and store the risk of each market and currency in a portfolio."""
+    store = space.store
+    method = request.method or ("model" if request.estimate and not request.replay else "filtered")
+    if simulated := method == "model":
+        require_model(request, "The method 'model'")
+    portfolio = read_holdings(request, space)
+    held = day_book(store, request, portfolio, values_rights=True, needs_model=simulated)
+    work = Measuring(held, space)
+    if request.replay:
+        return _replays(request, work)
+    of_short_rate = simulated and _of_short_rate(store, request)
+    horizon = request.horizon or ("3M" if of_short_rate else "1D")
+    settings = risk_settings(request, method, horizon)
+    stored = [
+        _value_at_risk(request, work, each, _suited(settings, each, work)) for each in work.parts
     ]
+    paths: dict[str, object] = {}
+    if of_short_rate:
+        today, model = held.main.settlement, held.models[held.main].choice
+        until = date_after(today, horizon, "horizon")
+        years = (until - today).days / 365
+        forward = float(forward_rates(model.curve, np.array([years]))[0])
+        paths = {"date": until, "horizon": years, "forward_rate": forward}
+        paths["measure"] = model.model.measure
+    return AtRisk(_paths=paths, **work.outcome(stored))
 
 
-def _suited(
-    settings: RiskSettings, stored: StoredBook, books: Sequence[StoredBook]
-) -> RiskSettings:
-    """The settings for one market. A model of the main market's curve does not move the others."""
-    modelled = [each for each in books if each.book.context.model]
-    if settings.method != "model" or not modelled or stored in modelled:
-        return settings
-    message = (
-        f"The model is for market {modelled[0].curve.market}, so the holdings of market "
-        f"{stored.curve.market} are measured by filtered historical simulation."
-    )
-    warnings.warn(message, DataWarning, stacklevel=3)
-    return replace(settings, method="filtered")
+def risk_settings(request: Scenarios, method: str, horizon: str | float) -> RiskSettings:
+    """How a request's scenarios are made. With no seed, a simulation is repeatable all the same."""
+    days, seed = business_days(horizon), request.seed or 0
+    return RiskSettings(method, days, request.window, request.decay, request.paths, seed)
 
 
-def _value_at_risk(
-    store: Store,
-    stored: StoredBook,
-    settings: RiskSettings,
-    levels: Sequence[float],
-    label: str | None,
-) -> StoredRisk[ValueAtRisk]:
-    def compute() -> ValueAtRisk:
-        moves = history.screened() if history else None
-        risk = book_value_at_risk(stored.book, moves, settings, levels)
-        if settings.method != "model":
-            return risk
-        notes = understated(store, stored, risk.value_at_risk, risk.level, settings.days, label)
-        return replace(risk, warnings=(*risk.warnings, *notes))
-
-    with advising(store, stored.curve, label):
-        try:
-            history = book_history(store, stored, label, stored.curve.date).last(settings.window)
-        except ShortHistoryError:
-            if settings.method != "model":
-                raise
-            history = None
-        origin = origin_of(stored, history, asdict(settings) | {"levels": levels, "history": label})
-        return stored_result(
-            store, stored, origin, ValueAtRisk, compute, ValueAtRisk.to_frame, history
-        )
-
-
-def understated(
-    store: Store, stored: StoredBook, figure: float, level: float, days: int, label: str | None
-) -> Iterator[str]:
-    """A warning if a model's value at risk is under half of what the curves' history gives."""
-    try:
-        moves = book_history(store, stored, label, stored.curve.date).last(WINDOW).screened()
-    except TermstructError:  # no history to compare with
-        return
-    found = {}
-    for method in ("historical", "filtered"):
-        with suppress(TermstructError):  # too little of it for this method
-            settings = RiskSettings(method, days)
-            # Calls and puts are slow to revalue, and a clear pass shows without that.
-            if stored.book.options and figure > _CLEAR * _linear(stored, moves, settings, level):
-                continue
-            risk = book_value_at_risk(stored.book, moves, settings, [level])
-            found[method] = risk.value_at_risk
-    if found and figure < max(found.values()) / 2:
-        others = " and ".join(f"{x:,.2f} by --method {method}" for method, x in found.items())
-        yield (
-            f"This {100 * level:g}% value at risk, {figure:,.2f}, is under half the historical "
-            f"one: the curve's own moves give {others}. Use that figure, which 'termstruct risk' "
-            "gives with no --estimate."
-        )
-
-
-def _linear(stored: StoredBook, moves: CurveMoves, settings: RiskSettings, level: float) -> float:
-    """Value at risk from the book's key-rate exposures alone."""
-    past = settings.past(moves, level)
-    slopes = sensitivities(stored.book, past.tenors, past.moves.shape[1])
-    return float(tail_measures(-past.moves @ slopes, level)[0])
-
-
-def simulates_short_rate(store: Store, estimate: int | None, measure: str) -> bool:
-    """Whether an estimate's risk comes from its own real-world paths of the short rate."""
-    if estimate is None or measure == "history":
+def _of_short_rate(store: Store, request: Risk) -> bool:
+    if request.estimate is None or request.measure == "history":
         return False
-    found = store.estimates.load(estimate)
+    found = store.estimates.load(request.estimate)
     return found.model_name in MODELS or (
         found.inputs is not None and found.inputs.kind == "series"
     )
 
 
-def short_rate_risk(
-    store: Store,
-    portfolio: Portfolio = None,
-    *,
-    horizon: str | float = "3M",
-    levels: Sequence[float] = (0.95, 0.99),
-    paths: int = 20_000,
-    seed: int | None = None,
-    history: str | None = None,
-    mark: str = "curve",
-    **options: Any,
-) -> HorizonRisk:
-    """Simulate the short rate under an estimate, and revalue under its fit to the curve."""
-    inputs = load_inputs(store, portfolio, **options)
-    with warnings.catch_warnings(action="ignore", category=TermstructWarning):  # given just now
-        stored, *others = risk_books(store, portfolio, history, options)
-    book = stored.book.book
-    plain = all(group.is_fixed and not group.is_cash for group in book.groups)
-    if others or mark != "curve" or not plain or stored.book.spreads.any():
-        raise UnsupportedError(
-            "A short rate's own paths value only fixed-coupon bonds of one market, on the curve. "
-            "Add --method filtered, or --measure history."
-        )
-    assert inputs.model is not None
-    risk = horizon_risk(
-        book.instruments(),
-        inputs.model,
-        notional=book.numbers("notional"),
-        horizon=horizon,
-        levels=levels,
-        paths=paths,
-        seed=seed,
+def _suited(settings: RiskSettings, part: Part, work: Measuring) -> RiskSettings:
+    """The settings for one market. A model of the main market's curve does not move the others."""
+    if settings.method != "model" or part.book.context.model:
+        return settings
+    text = (
+        f"The model is for market {work.held.main.curve.market}, so the holdings of market "
+        f"{part.curve.market} are measured by filtered historical simulation."
     )
-    level, days = max(levels), max(round(risk.horizon * BUSINESS_DAYS), 1)
-    with warnings.catch_warnings(action="ignore", category=TermstructWarning):
-        # The estimate's volatility is what is in question, so it does not value the options here.
-        unchosen = options | {"estimate": None, "measure": "curve"}
-        with suppress(TermstructError):
-            stored = replace(
-                risk_books(store, portfolio, history, unchosen)[0], estimate_id=stored.estimate_id
-            )
-    notes = understated(store, stored, risk.value_at_risk(level), level, days, history)
-    settings = {"method": "model", "horizon": risk.horizon, "paths": paths, "seed": seed}
-    with suppress(StoreError):  # a store that may only be read
-        origin = origin_of(stored, None, settings, risk.to_frame())
-        store.risk_results.save_figures(origin, "short-rate-risk", risk.to_frame())
-    return replace(risk, warnings=(*risk.warnings, *notes))
+    work.space.tell(Notice(Code.UNSUITED_ESTIMATE, text, market=part.curve.market))
+    return replace(settings, method="filtered")
 
 
-def stored_replay(
-    store: Store,
-    portfolio: Portfolio,
-    start: dt.date,
-    end: dt.date,
-    *,
-    history: str | None = None,
-    **options: Any,
-) -> tuple[list[StoredRisk[Replay]], list[str]]:
-    """Revalue each market and currency in a portfolio under a past episode, and store it.
+def _value_at_risk(
+    request: Risk, work: Measuring, part: Part, settings: RiskSettings
+) -> StoredRisk[ValueAtRisk]:
+    def compute() -> ValueAtRisk:
+        steps = past.history.screened_steps(settings.window) if past else None
+        found = book_value_at_risk(part.book, steps, settings, request.levels)
+        if settings.method != "model" or past is None:
+            return found
+        return replace(found, warnings=(*found.warnings, *_understated(part, steps, found)))
 
-    Also returns why any market is left out. One at least must have a history of the episode.
-    """
-    books = risk_books(store, portfolio, history, options)
-    replays, left_out = [], []
-    for each in books:
+    with advising(work.space.store, part.curve, request.history):
+        read = work.past(part, part.curve.date)
+        past: Past | None = read
         try:
-            replays.append(_replay(store, each, start, end, history))
-        except ShortHistoryError as error:
-            if len(books) == 1:
+            if len(every := read.history.steps()) >= settings.window:
+                past = read = work.used(read, every[-settings.window :].start[0].item(), None)
+        except ShortHistoryError:
+            if settings.method != "model":
                 raise
-            left_out.append(f"The holdings of market {each.curve.market} are not replayed. {error}")
-    if not replays:
-        raise ShortHistoryError(" ".join(left_out))
-    return replays, left_out
+            past = None
+        asked = asdict(settings) | {"levels": request.levels, "history": request.history}
+        origin = work.origin(part, read, asked)
+        return work.kept(part, origin, ValueAtRisk, compute, ValueAtRisk.to_frame, past)
 
 
-def _replay(
-    store: Store, stored: StoredBook, start: dt.date, end: dt.date, label: str | None
-) -> StoredRisk[Replay]:
-    with advising(store, stored.curve, label):
-        history = book_history(store, stored, label, None)
-        replayed = book_replay(stored.book, history.rates, history.real_rates, start, end)
-    episode = history[pd.Timestamp(replayed.start) : pd.Timestamp(end)]
-    origin = origin_of(stored, episode, {"from": start, "to": end, "history": label})
-    return stored_result(store, stored, origin, Replay, lambda: replayed, replay_record, episode)
+def _understated(part: Part, steps: Steps | None, risk: ValueAtRisk) -> Iterator[Notice]:
+    """A warning if a model's value at risk is under half of what the curves' history gives."""
+    figure, level, found = risk.value_at_risk, risk.level, {}
+    for method in ("historical", "filtered"):
+        with suppress(TermstructError):  # too little history for this method
+            settings = RiskSettings(method, risk.days)
+            # Calls and puts are slow to revalue, and a clear pass shows without that.
+            if (
+                steps
+                and part.book.options
+                and figure > _CLEAR * _linear(part, steps, settings, level)
+            ):
+                continue
+            found[method] = book_value_at_risk(part.book, steps, settings, [level]).value_at_risk
+    if found and figure < max(found.values()) / 2:
+        each = (Notice(Code.REMARK, f"{x:,.2f} by ", Use(method=name)) for name, x in found.items())
+        yield Notice(
+            Code.UNDERSTATED_RISK,
+            f"This {100 * level:g}% value at risk, {figure:,.2f}, is under half the historical "
+            "one: the curve's own moves give ",
+            joined(" and ", each),
+            ". Use that figure, with no ",
+            Use("estimate"),
+            ".",
+            model=figure,
+            historical=found,
+        )
 
 
-def replay_record(replayed: Replay) -> dict[str, object]:
-    """A replay's headline figures."""
-    names = ("settlement", "currency", "value", "profit", "worst_profit", "worst_date")
-    days = {"from": replayed.start, "to": replayed.end}
-    return days | {name: getattr(replayed, name) for name in names}
+def _linear(part: Part, steps: Steps, settings: RiskSettings, level: float) -> float:
+    """Value at risk from the book's key-rate exposures alone."""
+    past = past_scenarios(steps, settings, level)
+    return float(tail_measures(-past.values @ part.book.sensitivities(past.factors), level)[0])
 
 
-def stored_components(
-    store: Store,
-    portfolio: Portfolio = None,
-    *,
-    count: int = 3,
-    window: int = WINDOW,
-    history: str | None = None,
-    **options: Any,
-) -> Components:
-    """The principal components of a market's curve, and any portfolio's exposure to each."""
-    if portfolio is None:
-        where = {name: options.get(name) for name in ("market", "label", "date")}
-        curve, book = stored_curve(store, **where), None
-    else:
-        books = risk_books(store, portfolio, history, options)
-        main, *others = sorted(books, key=lambda each: each.curve.market != options.get("market"))
-        curve, book = main.curve, main.book
-        if others:
-            rest = listing([name for each in others for name in each.book.book.frame["id"]])
-            note = (
-                f"These exposures are in {book.currency}, to the curve of market {curve.market}. "
-                f"They leave out {rest}. Choose another market with --market."
-            )
-            book = replace(book, warnings=(*book.warnings, note))
-    with advising(store, curve, history):
-        rates = stored_history(store, curve, history, curve.date).last(window)
-        return move_components(rates.screened(), book, count)
+def _replays(request: Risk, work: Measuring) -> Replayed:
+    """One market at least must have a history of the episode. Any other is left out."""
+    stored, left_out = [], []
+    for part in work.parts:
+        try:
+            stored.append(_replay(request, work, part))
+        except ShortHistoryError as error:
+            if len(work.parts) == 1:
+                raise
+            text = f"The holdings of market {part.curve.market} are not replayed. "
+            left_out.append(Notice(Code.LEFT_OUT, text, error, market=part.curve.market))
+    if not stored:
+        raise ShortHistoryError(joined(" ", left_out))
+    outcome = work.outcome(stored)
+    work.space.tell(*left_out)
+    outcome["exit_status"] = PARTLY_DONE if left_out else outcome["exit_status"]
+    return Replayed(**outcome)
+
+
+def _replay(request: Risk, work: Measuring, part: Part) -> StoredRisk[Replay]:
+    assert request.replay is not None
+    start, end = request.replay
+    with advising(work.space.store, part.curve, request.history):
+        past = work.past(part, None)
+        replayed = book_replay(part.book, past.history, start, end)
+    episode = work.used(past, replayed.start, end)
+    origin = work.origin(part, episode, {"from": start, "to": end, "history": request.history})
+    return work.kept(part, origin, Replay, lambda: replayed, replay_record, episode)

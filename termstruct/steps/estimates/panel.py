@@ -23,8 +23,7 @@ from termstruct.report.records import Records
 from termstruct.report.tables import PREMIA, VOLATILITY
 from termstruct.steps.estimates.requests import Panel, TermPremium
 from termstruct.steps.estimates.stored import Estimated, parameter_blocks, stored
-from termstruct.steps.history import locate_history, yield_history
-from termstruct.steps.panel_history import panel_history
+from termstruct.steps.history import locate_history, panel_history, yield_history
 from termstruct.steps.result import Drawing, StepResult
 from termstruct.steps.workspace import Workspace
 
@@ -135,7 +134,7 @@ def panel(request: Panel, space: Workspace) -> PanelEstimated:
             whole=request.half_life is not None,
         )
         rates = None if request.policy_rate is None else store.rates.load(request.policy_rate)
-    if model in AFNS_MODELS and history.curve_ids:
+    if model in AFNS_MODELS and not history.published:
         volatility = volatility or "realised"  # smooth curves have no noise for a likelihood
     # Stored tenors are known to be years, even where they would look like months.
     yields = history.rates.rename(columns=lambda years: years if years % 1 else f"{years:g}Y")

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import pandas as pd
-
 from termstruct.codes import Code, Severity
 from termstruct.db import Store
 from termstruct.db.staleness import in_words
@@ -13,7 +11,6 @@ from termstruct.errors import counted, listing
 from termstruct.names import DEFAULT_LABEL, REAL_LABEL
 from termstruct.notices import Command, Notice, Part, Use, as_notice, framed, with_code
 from termstruct.report.day import BookDay, CurveDay, Measured, why_stale
-from termstruct.risk.moves import curve_moves
 from termstruct.risk.scenarios import moves_needed
 from termstruct.steps.report.gather import Gathered
 
@@ -173,8 +170,7 @@ def other_gaps(found: Gathered, run: Commands | None) -> Iterator[Notice]:
 def _short_history(run: Commands) -> Notice | None:
     """A gap, if the curve's own history is too short for value at risk, and no other is set."""
     store, today, days = run.store, run.curve.stored, len(run.curve.rates)
-    daily = pd.DataFrame({1.0: 0.0, 2.0: 0.0}, pd.bdate_range(end=today.date, periods=5))
-    needed = moves_needed(curve_moves(daily), "filtered", 1, 0.99) + 1
+    needed = moves_needed(0.99) + 1
     if days >= needed or run.usual.get("history"):
         return None
     longer = [

@@ -89,7 +89,7 @@ def _curve_day(store: Store, today: StoredCurve) -> CurveDay:
     return CurveDay(
         today,
         store.curves.history(*where, end=today.date),
-        past.rates.mask(past.extrapolated),
+        past.table(past.lead).reindex(past.levels.index),
         rich_cheap_table(store, fit, *where) if fit and fit.market and not fit.is_exact else None,
     )
 

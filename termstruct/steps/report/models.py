@@ -20,9 +20,9 @@ from termstruct.notices import Command, Notice, framed
 from termstruct.pricing.measure import fit_to_curve
 from termstruct.pricing.volatility import implied_volatility
 from termstruct.report.day import Dynamics, Fitted, Premia
-from termstruct.steps.book.past_moves import past_moves
 from termstruct.steps.estimates.panel import SplitYields
 from termstruct.steps.estimates.requests import TermPremium
+from termstruct.steps.history import pricing_history
 from termstruct.tenors import tenor_label
 
 _MOST_ESTIMATES = 8
@@ -143,7 +143,7 @@ def _volatility(store: Store, estimate: Estimate, today: StoredCurve | None) -> 
         return estimate.tables["volatility"].reset_index()
     if "quotes" not in estimate.tables or today is None:
         return None
-    history = past_moves(store, today).history
+    history = pricing_history(store, today).history
     realised = pd.Series(np.nan, _VOLATILITY_YEARS)
     if history is not None:
         realised = realised_volatility(history.rates)
