@@ -129,8 +129,8 @@ def _panel(ax: Axes, chart: Chart, across: int) -> dict[str, Artist]:
     """Draw a chart, and return the artist for each label."""
     drawn = {each.label: _mark(ax, chart, each) for each in chart.shown}
     styles = {each.style for each in chart.shown}
-    bottom, left = (chart.y, chart.x) if "bars" in styles else (chart.x, chart.y)
-    _axis(ax, "x", bottom, {1: None, 2: 6, 3: 4}.get(across, 3))
+    bottom, left = (chart.y, Axis()) if "bars" in styles else (chart.x, chart.y)
+    _axis(ax, "x", bottom, {1: None, 2: 7, 3: 4}.get(across, 3))
     _axis(ax, "y", left, None)
     # A title that is too long for its panel would run into the next.
     room = 84 / across - 4 * (across > 1) if "profile" not in styles else 18

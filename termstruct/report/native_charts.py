@@ -51,7 +51,8 @@ def placed(
             if alike and number not in taken and np.array_equal(own, values, own.dtype.kind == "f"):
                 return number
         kind, key = values.dtype.kind, f"series {len(columns)}"
-        heading = f"{name} {axis.unit}" if name else axis.title.lower()
+        unit = axis.unit if axis.scale != 1 or " " not in axis.unit else ""
+        heading = f"{name} {unit}" if name else axis.title.lower()
         usual = {"M": "date", "U": "name"}.get(kind, "value")
         spec = Column.spec if axis.scale == 1 else ".3f"
         held[len(columns)], fields[key] = values, values.tolist()

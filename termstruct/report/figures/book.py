@@ -157,7 +157,7 @@ def shortfall_shares(rows: pd.DataFrame, key: str, currency: str, most: int = _M
     shown = rows[rows["expected_shortfall"].abs().rank(method="first", ascending=False) <= most]
     name = "holding" if key == "id" else key
     marks = [mark("bars", shown[key], shown["expected_shortfall"])]
-    return Chart(f"Expected shortfall by {name}", marks, y=Axis("Contribution", currency))
+    return Chart(f"Expected shortfall by {name}", marks, Axis(key), Axis("Contribution", currency))
 
 
 def replay(replayed: Replay) -> Panels:
@@ -184,7 +184,7 @@ def backtest(tested: Backtest, *, others: Sequence[Backtest] = ()) -> Panels:
     days, profit = tested.table["date"], tested.table["profit"]
     marks = [dots(days, profit, "profit", GREY)]
     for each, colour in zip((tested, *others), (BLUE, GREEN, PURPLE), strict=False):
-        label = f"{each.method}: {each.rate:.2%} breached"
+        label = f"{each.method} limit: {each.rate:.2%} breached"
         marks.append(
             line(each.table["date"], -each.table["value_at_risk"], label, colour, size=1.1)
         )
@@ -203,7 +203,9 @@ def causes(change: Explanation) -> Chart:
         k: name for k, name in CAUSES.items() if k != "index" or abs(totals[k]) > 1e-6 * largest
     }
     parts = mark("parts", [*names.values(), "total"], [totals[k] for k in (*names, "total")])
-    return Chart("What changed the book's value", [parts], y=Axis("Gain", change.currency))
+    return Chart(
+        "What changed the book's value", [parts], Axis("Cause"), Axis("Gain", change.currency)
+    )
 
 
 def components(found: "Components") -> Chart:

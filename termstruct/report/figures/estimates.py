@@ -76,9 +76,15 @@ def diagnostics(checks: Diagnostics) -> Panels:
     normal = checks.residuals["normal"]
     values, count = normal.to_numpy(), len(normal)
     largest = np.flatnonzero(normal.index.isin(checks.outliers().index))
-    in_time = [dots(normal.index, values), rings(normal.index, values, largest)]
+    in_time = [
+        dots(normal.index, values, "residual"),
+        rings(normal.index, values, largest, "largest"),
+    ]
     expected = ndtri((np.arange(count) + 0.5) / count)
-    ranked = [line(expected, expected, "if normal", GREY, size=1), dots(expected, np.sort(values))]
+    ranked = [
+        line(expected, expected, "if normal", GREY, size=1),
+        dots(expected, np.sort(values), "in order"),
+    ]
     bins = histogram(checks.residuals["pit"], 20 if count >= 400 else 10, (0, 1), density=True)
     chances = [mark("histogram", *bins), rule(1)]
     lags, chance = np.arange(1, min(_LAGS, count // 2) + 1), 1.96 / count**0.5
@@ -87,12 +93,17 @@ def diagnostics(checks: Diagnostics) -> Panels:
         memory.append(mark("columns", lags, autocorrelations(values**power, len(lags)), label))
     size = Axis("Residual", "standard deviations")
     charts = [
-        Chart("In time, the five largest ringed", in_time, y=size),
-        Chart("Against the normal law", ranked, Axis("Normal quantile"), size),
+        Chart("In time, the five largest ringed", in_time, y=size, legend="none"),
+        Chart("Against the normal law", ranked, Axis("Normal quantile"), size, "none"),
         Chart(
             "Probability integral (flat if right)", chances, Axis("Probability"), Axis("Density")
         ),
-        Chart(f"Autocorrelation (95% band ±{chance:.2f})", memory, Axis("Lag"), legend="below"),
+        Chart(
+            f"Autocorrelation (95% band ±{chance:.2f})",
+            memory,
+            Axis("Lag", "steps"),
+            legend="below",
+        ),
     ]
     return Panels(charts, 2, 6, f"Residuals of {checks.title}")
 

@@ -1,6 +1,7 @@
 """The day's curve and its moves, its fit in detail, its history, and breakeven inflation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -59,9 +60,11 @@ def curve_section(day: CurveDay) -> Section:
 
 
 def _quotes(fit: CurveFit) -> Table:
+    """Charts of each quote and of its error, without the zero curve: a sheet's row is a quote."""
+    yields = figures.quotes(fit).titled("Yields in the market and on the curve")
     return charted(
         "Quotes",
-        figures.quotes(fit).titled("Yields in the market and on the curve"),
+        replace(yields, marks=[each for each in yields.marks if each.style == "dots"]),
         figures.residuals(fit).titled("Each quote's error, cheap above zero"),
         rows=fit.residuals,
         columns=tables.residual_columns(fit.residuals),

@@ -13,7 +13,7 @@ from termstruct.errors import TermstructError
 from termstruct.estimation.series.kappa_bias import combined_warnings
 from termstruct.models import Simulation
 from termstruct.notices import Command, Notice, framed
-from termstruct.report.chart import Axis
+from termstruct.report.chart import BLUE, Axis
 from termstruct.report.columns import Column, fixed
 from termstruct.report.content import Block, Fold, Section, Table, Text, cautions, charted
 from termstruct.report.day import Dynamics, Fitted
@@ -71,8 +71,11 @@ def dynamics_section(dynamics: Dynamics) -> Section:
 
 
 def _forecast(paths: Simulation, lead: Fitted) -> Iterator[Block]:
+    """The fan and its median, without the single paths."""
     (chart,), sample = figures.fan(paths).charts, lead.estimate.sample
-    marks = [replace(each, x=each.x - paths.times[0]) for each in chart.marks]
+    marks = [
+        replace(each, x=each.x - paths.times[0]) for each in chart.marks if each.colour == BLUE
+    ]
     across = Axis(f"Years from {sample.labels([len(sample) - 1])[0]}")
     yield charted("Forecast", replace(chart, title="Forecast", marks=marks, x=across))
     yield Text(
@@ -87,8 +90,9 @@ def _diagnostics(lead: Fitted) -> Iterator[Block]:
     except TermstructError as error:
         yield Text(framed(f"Estimate {lead.estimate.id} has no diagnostics. ", error), "warning")
         return
-    *residuals, memory = figures.diagnostics(checks).charts
+    *residuals, chances, memory = figures.diagnostics(checks).charts
     yield charted("Residuals", *residuals)
+    yield charted("Probability integral", chances)
     yield charted("Autocorrelation", memory)
     yield from map(Text, checks.findings)
 
