@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from termstruct import __version__
-from termstruct.notices import Command, worded
+from termstruct.notices import Command, Notice, worded
 from termstruct.report.content import Report, Table
 from termstruct.report.drawing import WIDTH, draw
 from termstruct.report.records import Cells, cells
@@ -64,7 +64,7 @@ def _shown(value: object) -> str:
     """Any value of the template's, with a notice worded for the command line."""
     if isinstance(value, Markup):
         return value
-    return printable(worded(value if isinstance(value, str) else str(value)))
+    return printable(worded(value) if isinstance(value, Notice) else str(value))
 
 
 def _listing(table: Table) -> _Listing | None:

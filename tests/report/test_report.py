@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import termstruct as ts
+from termstruct.report.sections.inputs import inputs_section
 
 HOSTILE = "<script>alert(1)</script>"
 
@@ -112,6 +113,16 @@ def test_a_steps_result_gives_the_figure_of_its_command(demo):
     assert "bands" in ts.plot(result, kind="forwards").axes[0].get_title("left")
     with pytest.raises(ts.InputError, match="no figure"):
         ts.plot(ts.steps.Settings().run(demo / "termstruct.db"))
+
+
+def test_the_stores_settings_behind_a_result_are_set_apart():
+    settings = {"curve": 7, "mark": "quotes", "from_settings": {"mark": "quotes"}}
+    results, _ = inputs_section([("Valuation 1", settings)], pd.DataFrame()).blocks[0].blocks
+    assert [*results.records[0].values()] == [
+        "Valuation 1",
+        "curve: 7; mark: quotes",
+        "mark: quotes",
+    ]
 
 
 def test_a_wild_quote_does_not_flatten_the_others(demo):

@@ -39,10 +39,14 @@ class Commands:
         return self.in_market(step, *arguments, label=self.curve.stored.label, **options)
 
     def on_book(self, step: str, **options: Any) -> Command:
-        """With the valuation's marks, and the history that its value at risk took."""
+        """With the valuation's marks and measure, and the history that its value at risk took."""
         book = self.book
-        own = {"mark": book.valued and book.valued.settings.get("mark")}
-        own["end" if step == "explain" else "date"] = self.day
+        own: dict[str, Any] = {"end" if step == "explain" else "date": self.day}
+        if (valued := book.valued) is not None:
+            own["mark"] = valued.settings.get("mark")
+            own["measure"] = "history" if valued.valuation.measure == "history" else None
+            # To the other steps an estimate would also be the model of the curve's moves.
+            own["estimate"] = valued.estimate_id if step == "price" else None
         if book.risks and step in ("risk", "backtest"):
             own["history"] = book.risks[0].stored.origin.settings.get("history")
         file = "PORTFOLIO" if book.portfolio in _NO_FILE else str(book.portfolio)

@@ -55,25 +55,27 @@ class Gathered:
 
 def gather(store: Store, wanted: PreparedReport) -> Gathered:
     """Read a day's results; or, from a store with no curves, its series and estimates."""
+    listed = store.estimates.list()
     if not (
         store.curves.labels() or wanted.market or wanted.label or wanted.date or wanted.valuation
     ):
-        names, panels = wanted.series or store.rates.names(), models.curve_models(store, None, None)
+        names = wanted.series or store.rates.names()
+        panels = models.curve_models(store, listed, None, None)
         if store.quotes.markets() or not (names or panels):
             raise StoreError("There is nothing to report yet. Run ", Command("fit"), " first.")
-        series = [models.dynamics(store, name, None, None) for name in names]
+        series = [models.dynamics(store, listed, name, None, None) for name in names]
         return Gathered(None, BookDay(), series, panels, models.premia(store, panels, None))
     with warnings.catch_warnings(record=True, action="always") as caught:
         today = stored_curve(store, market=wanted.market, label=wanted.label, date=wanted.date)
     book = _book_day(store, today, wanted.valuation, wanted.risk_results)
     priced_with = book.valued.estimate_id if book.valued else None
-    names = wanted.series or models.own_series(store, today, priced_with)
+    names = wanted.series or models.own_series(store, listed, today, priced_with)
     # The models are of nominal rates.
-    panels = [] if today.real else models.curve_models(store, today, priced_with)
+    panels = [] if today.real else models.curve_models(store, listed, today, priced_with)
     return Gathered(
         _curve_day(store, today),
         book,
-        [models.dynamics(store, name, today.date, priced_with) for name in names],
+        [models.dynamics(store, listed, name, today.date, priced_with) for name in names],
         panels,
         models.premia(store, panels, today.date),
         _inflation(store, today),

@@ -1,4 +1,4 @@
-"""The estimates that were known on a report's day."""
+"""The estimates that were known on a report's day. ``listed`` is the store's list of all."""
 
 import datetime as dt
 import warnings
@@ -33,13 +33,15 @@ _PREMIUM_TENORS = (2.0, 5.0, 10.0)
 _VOLATILITY_YEARS = (1.0, 2.0, 5.0, 10.0, 20.0)
 
 
-def own_series(store: Store, today: StoredCurve, priced_with: int | None) -> list[str]:
+def own_series(
+    store: Store, listed: pd.DataFrame, today: StoredCurve, priced_with: int | None
+) -> list[str]:
     """The series that the book was priced with, and those derived from this curve.
 
     Ingested ones that have estimates count too where the store has one market, so that they can
     only belong to it.
     """
-    listed, names = _known(store.estimates.list(), today.date), store.rates.names()
+    listed, names = _known(listed, today.date), store.rates.names()
     alone = len({market for market, _ in store.curves.labels()}) == 1
     derived, ingested = [], []
     for name in names:
@@ -52,10 +54,12 @@ def own_series(store: Store, today: StoredCurve, priced_with: int | None) -> lis
     return list(dict.fromkeys([*used, *derived, *ingested]))
 
 
-def dynamics(store: Store, name: str, day: dt.date | None, lead: int | None) -> Dynamics:
+def dynamics(
+    store: Store, listed: pd.DataFrame, name: str, day: dt.date | None, lead: int | None
+) -> Dynamics:
     """A series up to the day, with its newest estimates and a forecast under the first."""
     rates = store.rates.load(name, end=day)
-    listed = store.estimates.list(name)
+    listed = listed[listed["series"] == name]
     ids = _newest(_known(listed, day), lead)
     estimates = [_fitted(store, number) for number in ids[:_MOST_ESTIMATES]]
     notes: list[str] = []
@@ -79,9 +83,11 @@ def dynamics(store: Store, name: str, day: dt.date | None, lead: int | None) -> 
     return Dynamics(rates, estimates, forecast, notes)
 
 
-def curve_models(store: Store, today: StoredCurve | None, lead: int | None) -> list[Fitted]:
+def curve_models(
+    store: Store, listed: pd.DataFrame, today: StoredCurve | None, lead: int | None
+) -> list[Fitted]:
     """The market's newest estimates from curves and from swaptions, with their volatilities."""
-    listed = _known(store.estimates.list(), today.date if today else None)
+    listed = _known(listed, today.date if today else None)
     wanted = [
         inputs["kind"] != "series"
         and (today is None or inputs["market"] == today.market or k == lead)
