@@ -9,7 +9,17 @@ from termstruct.db.staleness import in_words
 from termstruct.db.valuations import StoredValuation
 from termstruct.errors import counted, listing
 from termstruct.names import DEFAULT_LABEL, REAL_LABEL
-from termstruct.notices import Command, Notice, Part, Use, as_notice, framed, with_code
+from termstruct.notices import (
+    Again,
+    Command,
+    Notice,
+    Part,
+    Use,
+    as_notice,
+    framed,
+    joined,
+    with_code,
+)
 from termstruct.report.day import BookDay, CurveDay, Measured, why_stale
 from termstruct.risk.scenarios import moves_needed
 from termstruct.steps.report.gather import Gathered
@@ -51,6 +61,23 @@ class Commands:
             own["history"] = book.risks[0].stored.origin.settings.get("history")
         file = "PORTFOLIO" if book.portfolio in _NO_FILE else str(book.portfolio)
         return self.on_curves(step, file, **own | options)
+
+
+def as_alert(message: str) -> Notice:
+    """A message as an alert. Its advice to run its own step again must not mean the report."""
+    notice, parts = as_notice(message), list[Part]()
+    for part in notice._parts:
+        if not isinstance(part, Again):
+            parts.append(part)
+            continue
+        given = {name: value for name, value in part.options.items() if value is not None}
+        dropped = [Notice(notice.code, Use(name)) for name in part.options if name not in given]
+        parts += [
+            "give ",
+            Use(**given),
+            *([", with no ", joined(" or ", dropped)] if dropped else []),
+        ]
+    return Notice(notice.code, *parts, severity=Severity.ALERT, **notice.facts)
 
 
 def result_alerts(found: Gathered, run: Commands | None) -> Iterator[Notice]:
