@@ -68,6 +68,7 @@ nav:
   - Start:
       - README.md
       - Tutorial: tutorial.md
+      - steps.md
       - Coming from QuantLib or R: quantlib-and-r.md
       - Changelog: CHANGELOG.md
   - Guides:
@@ -121,7 +122,7 @@ nav:
       - The report: benchmarks/report.md
       - The demo's market: benchmarks/demo.md
   - Reference:
-      - Overview: reference.md # docs/hooks/reference.py adds the commands and the Python interface
+      - Overview: reference.md # docs/hooks/reference.py adds the generated pages
   - Extending:
       - architecture.md
       - extending/market.md

@@ -4,7 +4,13 @@ from enum import Enum, IntEnum
 
 
 class Severity(IntEnum):
-    """How much a notice matters."""
+    """How much a notice matters.
+
+    Examples
+    --------
+    >>> ts.Code.STALE.severity > ts.Severity.WARNING
+    True
+    """
 
     NOTE = 0
     """It says what was done or assumed."""

@@ -1,11 +1,13 @@
-"""Writes the references at build time: a page for each command, and for each part of the API."""
+"""Writes the references at build time: commands, job keys, notices, and each part of the API."""
 
 import html
 import inspect
+import json
 import textwrap
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from pathlib import Path
 
 import click
 from mkdocs.config.defaults import MkDocsConfig
@@ -14,8 +16,14 @@ from mkdocs.structure.pages import Page
 
 import termstruct as ts
 from termstruct.cli.main import main
+from termstruct.instruments import kinds
+from termstruct.job import spec
+from termstruct.notices import class_name, key_of
+from termstruct.steps.book.requests import MarkedRequest
+from termstruct.steps.request import Request
 
 PARTS = {
+    "steps": "Requests and results",
     "ingest": "Reading files",
     "markets": "Markets",
     "instruments": "Instruments",
@@ -25,10 +33,12 @@ PARTS = {
     "pricing": "Pricing",
     "risk": "Risk",
     "db": "The store",
-    "workflows": "Jobs, reports and the demo",
-    "report": "Figures",
-    "errors": "Errors and warnings",
+    "job": "Jobs and the demo",
+    "report": "Figures and reports",
+    "errors": "Notices, errors and warnings",
 }
+SHOWN_WITH = {"codes": "errors", "notices": "errors", "demo": "job", "steps.report": "report"}
+REQUESTS = {command: getattr(ts.steps, class_name(command)) for command in ts.steps.COMMANDS}
 STORE = {  # the attributes of a Store, and their methods for reading
     "quotes": ["load"],
     "rates": ["load"],
@@ -38,12 +48,19 @@ STORE = {  # the attributes of a Store, and their methods for reading
     "estimates": ["load", "list", "bootstrap"],
     "valuations": ["latest", "list"],
 }
+OF_KINDS = ("add_kind", "Kind", "Term", "KindTable", "Figure")
+OWN_OPTIONS: dict[str, dict[str, object]] = {
+    "Code": {"members": False, "merge_init_into_class": False},
+    "steps.StepResult": {"merge_init_into_class": False},
+}
 TOP = click.Context(main, info_name="termstruct")
 
 
 def on_config(config: MkDocsConfig) -> None:
     (section,) = (entry["Reference"] for entry in config.nav if "Reference" in entry)
     section += [
+        "job-keys.md",
+        "notices.md",
         {"Commands": [f"commands/{name}.md" for name in sorted(_commands())]},
         {"Python": [f"python/{part}.md" for part in [*PARTS, "bonds"]]},
     ]
@@ -54,6 +71,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         f"commands/{name}.md": _command_page(command, TOP, name, level=1)
         for name, command in _commands().items()
     }
+    pages |= {"job-keys.md": _job_page(), "notices.md": _notices_page()}
     pages |= {f"python/{part}.md": _python_page(part) for part in PARTS}
     pages["python/bonds.md"] = (
         "# Many bonds at once\n\n::: termstruct.bonds\n"
@@ -68,12 +86,14 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     """Adds an index of the generated pages to reference.md."""
     if page.file.src_uri != "reference.md":
         return markdown
-    lines = [markdown, "## Commands\n", _options(TOP), "| Command | Does |", "|---|---|"]
+    lines = [markdown, "See also the [job keys](job-keys.md) and the [notices](notices.md).\n"]
+    lines += ["## Commands\n", _options(TOP), "| Command | Does |", "|---|---|"]
     for name, command in _commands().items():
         lines.append(f"| [`{name}`](commands/{name}.md) | {command.get_short_help_str(200)} |")
     lines += ["\n## Python\n", "| Part | Names |", "|---|---|"]
     for part, title in PARTS.items():
-        links = (f"[`{name}`][{_path(item)}]" for name, item in _public()[part].items())
+        links = [f"[`{name}`][{_path(item)}]" for name, item in _public()[part].items()]
+        links += ["The module `ts.steps`"] * (part == "steps")
         lines.append(f"| [{title}](python/{part}.md) | {', '.join(links)} |")
     lines.append("| [Many bonds at once](python/bonds.md) | The module `termstruct.bonds` |")
     return "\n".join(lines)
@@ -87,24 +107,123 @@ def _commands(group: click.Group = main) -> dict[str, click.Command]:
 def _command_page(command: click.Command, parent: click.Context, name: str, level: int) -> str:
     context = click.Context(command, parent=parent, info_name=name)
     usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
-    parts = [f"{'#' * level} {context.command_path.removeprefix('termstruct ')}"]
-    parts.append(f"```text\n{usage}\n```")
+    words = context.command_path.removeprefix("termstruct ")
+    parts = [f"{'#' * level} {words}", f"```text\n{usage}\n```"]
     for paragraph in inspect.cleandoc(command.help or "").split("\n\n"):
         if paragraph.startswith("\b"):  # click's mark for lines that must not be rewrapped
             lines = paragraph.lstrip("\b\n").removeprefix("Example:\n")
             parts.append(f"```text\n{textwrap.dedent(lines)}\n```")
         else:
             parts.append(_text(paragraph))
-    parts.append(_options(context))
+    if kind := REQUESTS.get(words):
+        tables = [f"`{table.heading}`" for table in _job_tables() if table.kind is kind]
+        step = f'`[[step]]` with `command = "{words}"`'
+        parts.append(
+            f"In Python this is [`ts.steps.{kind.__name__}`](../python/steps.md), and in "
+            f"[a job](../job-keys.md) {', or '.join([*tables, step])}."
+        )
+    parts.append(_options(context, kind))
     if isinstance(command, click.Group):
         parts += [_command_page(c, context, n, level + 1) for n, c in _commands(command).items()]
     return "\n\n".join(parts)
 
 
-def _options(context: click.Context) -> str:
-    options = (param for param in context.command.params if isinstance(param, click.Option))
-    records = filter(None, (option.get_help_record(context) for option in options))
-    return "".join(f"`{flags}`\n:   {_text(text)}\n\n" for flags, text in records)
+def _options(context: click.Context, kind: type[Request] | None = None) -> str:
+    """Each option once: its flag, then its job key and Python keyword if it is a request's."""
+    entries = []
+    for param in context.command.params:
+        name = param.name or ""
+        declared = kind.options.get(name) if kind else None
+        if isinstance(param, click.Option) and (record := param.get_help_record(context)):
+            flags, text = record
+        elif declared:
+            flags, text = str(param.metavar), declared.description
+        else:
+            continue
+        others = f" <small>job `{key_of(name)}` · Python `{name}`</small>" if declared else ""
+        entries.append(f"`{flags}`{others}\n:   {_text(text)}\n\n")
+    return "".join(entries)
+
+
+class JobTable(typing.NamedTuple):
+    """A table of a job file, its request, and the options that are not the table's to give."""
+
+    heading: str
+    kind: type[Request]
+    own: tuple[str, ...]
+
+
+class _AskedError(Exception):
+    """Carries the request that the job's reader was about to make."""
+
+
+class _Asking(spec._Reader):
+    def _request(
+        self, kind: type, keys: object, own: Iterable[str] = (), /, **_: object
+    ) -> typing.NoReturn:
+        raise _AskedError(kind, tuple(own))
+
+
+@cache
+def _job_tables() -> list[JobTable]:
+    """A source's or an estimate's request depends on its keys, so the job's reader is asked."""
+    reader, found = _Asking({}, Path()), []
+    marks = [("source", key, "PATTERN") for key in spec.FILES] + [("source", "fetch", "SOURCE")]
+    marks += [("estimate", key, "MODEL") for key in ("", "panel", "calibrate")]
+    for table, key, value in marks:
+        try:
+            getattr(reader, f"_{table}")({key: value} if key else {})
+        except _AskedError as asked:
+            found.append(JobTable(f"[[{table}]]" + f" {key} = {value}" * bool(key), *asked.args))
+    return found + [JobTable(f"[{name}]", *each) for name, each in spec.TABLES.items()]
+
+
+def _job_page() -> str:
+    lines = [
+        "# Job keys",
+        "A key is an option of its table's command, whose page gives its meaning and default. "
+        "[Job files](job-files.md) has the rules. At the top of the file stand `market` and `db`.",
+    ]
+    for heading, kind, own in _job_tables():
+        names = [name for name in kind.options if name not in own]
+        follows = issubclass(kind, MarkedRequest) and kind is not ts.steps.Price
+        shared = [name for name in names if follows and name in MarkedRequest.options]
+        rest = (name for name in names if name not in shared)
+        lines += [f"## `{heading}`", f"As for {_link(kind)}: {_keys(rest)}."]
+        lines += [f"Taken from `[portfolio]` unless given: {_keys(shared)}."] * follows
+    lines += [
+        "## `[[step]]`",
+        "`command`, which names [any command](reference.md#commands) but `demo` and `run`, and "
+        "that command's keys.",
+        "## `[alerts]`",
+        _text(_summary(spec.Alerts)),
+        *(f"`{key}`\n:   {_text(each.description)}" for key, each in spec.Alerts.options.items()),
+    ]
+    return "\n\n".join(lines) + "\n"
+
+
+def _keys(names: Iterable[str]) -> str:
+    keys = [*map(key_of, names)]
+    return ", ".join(f"`{key}`" for key in sorted(keys + ["estimate_id"] * ("estimate" in keys)))
+
+
+def _link(kind: type[Request], root: str = "") -> str:
+    page, anchor = kind.command.split()[0], kind.command.replace(" ", "-")
+    return f"[`{kind.command}`]({root}commands/{page}.md#{anchor})"
+
+
+def _notices_page() -> str:
+    lines = [
+        "# Notices",
+        "Every [notice](steps.md#notices) has one of these codes, such as `ts.Code.STALE`. The "
+        "[severity][termstruct.codes.Severity] here is the usual one: a notice has its own.",
+    ]
+    for severity in sorted(ts.Severity, reverse=True):
+        codes = sorted((code for code in ts.Code if code.severity is severity), key=str)
+        rows = (f"| `{code.name}` | {_text(code.cause)} |" for code in codes)
+        lines.append(f"## {severity.name.title()}s")
+        lines.append("\n".join(["| Code | Cause |", "|---|---|", *rows]))
+    return "\n\n".join(lines) + "\n"
 
 
 def _text(plain: str) -> str:
@@ -117,8 +236,9 @@ def _public() -> dict[str, dict[str, typing.Any]]:
     """The public names of each part, functions first. A part not in PARTS fails the build."""
     parts: dict[str, dict[str, typing.Any]] = {part: {} for part in PARTS}
     for name in sorted(ts.__all__, key=lambda name: (name[0].isupper(), name.lower())):
-        item = getattr(ts, name)
-        parts[_part(item)][name] = item
+        if not inspect.ismodule(item := getattr(ts, name)):
+            parts[_part(item)][name] = item
+    parts["steps"]["steps.StepResult"] = ts.steps.StepResult
     return parts
 
 
@@ -145,8 +265,13 @@ def _classes(hint: object) -> Iterator[type]:
 
 def _python_page(part: str) -> str:
     lines = ["---\nsearch: {boost: 0.5}\n---", f"# {PARTS[part]}"]  # guides come first in a search
+    if part == "steps":
+        lines += _requests_part()
     for name, item in _public()[part].items():
-        lines.append(f"::: {_path(item)}\n    options: {{heading: ts.{name}, toc_label: {name}}}")
+        lines.append(_entry(item, f"ts.{name}", **OWN_OPTIONS.get(name, {})))
+        lines += ["[Notices](../notices.md) lists them all."] * (item is ts.Code)
+    if part == "instruments":
+        lines += [_entry(getattr(kinds, name), f"instruments.{name}") for name in OF_KINDS]
     if part == "db":
         for name, methods in STORE.items():
             options = f"{{heading: store.{name}, members: {methods}, merge_init_into_class: false}}"
@@ -159,8 +284,32 @@ def _python_page(part: str) -> str:
     return "\n\n".join(lines) + "\n"
 
 
+def _requests_part() -> list[str]:
+    rows = (
+        f"| `ts.steps.{kind.__name__}` | {_link(kind, '../')} | {_text(_summary(kind))} |"
+        for kind in REQUESTS.values()
+    )
+    shared = {"run": Request.run, "replace": Request.replace, "given": Request.given.fget}
+    return [
+        "Each command has a request, whose keywords are on the command's page. "
+        "[Steps](../steps.md) shows how to use them.",
+        "\n".join(["| Request | Command | Does |", "|---|---|---|", *rows]),
+        *(_entry(member, f"request.{name}") for name, member in shared.items()),
+    ]
+
+
+def _summary(kind: type) -> str:
+    return " ".join(inspect.cleandoc(kind.__doc__ or "").split("\n\n")[0].split())
+
+
+def _entry(item: typing.Any, heading: str, **more: object) -> str:
+    options = {"heading": heading, "toc_label": heading.rpartition(".")[2], **more}
+    return f"::: {_path(item)}\n    options: {json.dumps(options)}"
+
+
 def _part(item: typing.Any) -> str:
-    return str(item.__module__.split(".")[1])
+    _, package, *rest = item.__module__.split(".")
+    return SHOWN_WITH.get(".".join([package, *rest[:1]]), SHOWN_WITH.get(package, package))
 
 
 def _path(item: typing.Any) -> str:

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import termstruct as ts
 import termstruct.bonds
+from termstruct import instruments
+from termstruct.steps.request import Request
 
 # Of a store's parts, only the methods that the manual describes are promised.
 STORE_METHODS = {
@@ -22,7 +24,25 @@ def exported():
     """The exported functions and classes, by the name that a program uses."""
     found = {f"ts.{name}": getattr(ts, name) for name in sorted(ts.__all__)}
     bonds = {f"bonds.{name}": getattr(termstruct.bonds, name) for name in termstruct.bonds.__all__}
-    return found | bonds
+    del found["ts.steps"]
+    return found | bonds | {"ts.steps.StepResult": ts.steps.StepResult}
+
+
+def requests():
+    """The request classes of ``ts.steps``. A request's docstring is its command's help."""
+    found = {f"ts.steps.{name}": getattr(ts.steps, name) for name in sorted(ts.steps.__all__)}
+    return {name: each for name, each in found.items() if each is not ts.steps.StepResult}
+
+
+def request_members():
+    """What every request has besides its options."""
+    return {f"request.{name}": each for name, each in members(Request).items()}
+
+
+def kind_records():
+    """What the guide to adding an instrument imports."""
+    names = ("Figure", "Kind", "KindTable", "Term", "add_kind")
+    return {f"instruments.{name}": getattr(instruments, name) for name in names}
 
 
 def results():

@@ -1,12 +1,21 @@
 """Every public function, class and method is documented in numpy style, and its example runs."""
 
 import doctest
+import enum
 import inspect
 import re
 
 import pytest
 
-from tests.project.public import exported, members, results, store_methods
+import termstruct as ts
+from tests.project.public import (
+    exported,
+    members,
+    request_members,
+    requests,
+    results,
+    store_methods,
+)
 
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
@@ -15,6 +24,7 @@ def documented():
     """Each public object once, by where it is defined. An override may inherit its docstring."""
     named = [*exported().values(), *results().values(), *store_methods().values()]
     found = {f"{each.__module__}.{each.__qualname__}": each for each in named}
+    found |= {"steps": ts.steps} | request_members()
     for cls in filter(inspect.isclass, named):
         for name in members(cls):
             owners = [owner for owner in cls.__mro__ if name in vars(owner)]
@@ -48,10 +58,16 @@ def test_docstring_is_complete(name):
     found, signature = sections(inspect.cleandoc(each.__doc__)), inspect.signature(each)
     arguments = {p for p in signature.parameters if p not in ("self", "cls") and p[0] != "_"}
     listed = described(found.get("Parameters", "") + found.get("Attributes", ""))
-    assert arguments - listed == set()
+    assert arguments <= listed or isinstance(each, enum.EnumType), arguments - listed
     if inspect.isfunction(each) and signature.return_annotation not in (None, "None"):
         assert "Returns" in found or "Yields" in found
     assert ">>>" in found.get("Examples", "")
+
+
+def test_every_option_has_a_help_that_leaves_the_rest_to_its_declaration():
+    helps = {each.help for kind in requests().values() for each in kind.options.values()}
+    assert [text for text in helps if not text.endswith(".")] == []
+    assert [text for text in helps if re.search(r"Repeatable|be repeated|\[default", text)] == []
 
 
 @pytest.fixture
@@ -70,8 +86,6 @@ def folder(request, tmp_path, monkeypatch):
 def test_example_runs(name, folder):
     import numpy as np
     import pandas as pd
-
-    import termstruct as ts
 
     scope = {"np": np, "pd": pd, "ts": ts}
     example = doctest.DocTestParser().get_doctest(OBJECTS[name].__doc__, scope, name, None, 0)

@@ -4,6 +4,7 @@ After adding a name, an argument or an option, pin it: ``python -m tests.project
 """
 
 import dataclasses
+import enum
 import inspect
 import re
 import shlex
@@ -18,7 +19,15 @@ import termstruct as ts
 from termstruct import names
 from termstruct.cli.main import main
 from termstruct.markets import known_markets
-from tests.project.public import exported, members, results, store_methods
+from tests.project.public import (
+    exported,
+    kind_records,
+    members,
+    request_members,
+    requests,
+    results,
+    store_methods,
+)
 
 PINNED = Path(__file__).with_name("interface.txt")
 
@@ -62,12 +71,21 @@ def interface():
     """Each public name, method or command, with its arguments or options."""
     lines = {}
     for name, each in (exported() | results() | store_methods()).items():
-        if not name[0].isupper():  # a result is read, never constructed
+        if isinstance(each, enum.EnumType):
+            lines[name] = [f"*{key}" for key in each.__members__]
+        elif each is ts.steps.StepResult:
+            lines[name] = []
+        elif not name[0].isupper():  # a result is read, never constructed
             lines[name] = arguments(each)
         if inspect.isclass(each):
             fields = dataclasses.fields(each) if dataclasses.is_dataclass(each) else ()
             lines |= {f"{name}.{field.name}": [] for field in fields if field.name[0] != "_"}
             lines |= {f"{name}.{key}": arguments(member) for key, member in members(each).items()}
+    for name, each in (requests() | request_members() | kind_records()).items():
+        lines[name] = arguments(each)
+    for cls in (ts.Notice, ts.TermstructError):
+        stated = (key for key, hint in cls.__annotations__.items() if "ClassVar" not in str(hint))
+        lines |= {f"ts.{cls.__name__}.{key}": [] for key in stated if key[0] != "_"}
     for path, command in commands():
         lines[" ".join(path)] = list(flags(command))
     for name, values in (vars(names) | {"MARKETS": tuple(known_markets())}).items():
@@ -108,6 +126,12 @@ def test_the_interface_is_as_pinned():
 @pytest.mark.parametrize("now", ["b a *c=1", "a b", "a b *c=2", "a *b *c=1"])
 def test_a_break_is_noticed(now):
     assert list(breaks({"f": ["a", "b", "*c=1"]}, {"f": now.split()}))
+
+
+def test_each_command_has_a_request_with_no_members_of_its_own():
+    kinds = requests().values()
+    assert sorted(kind.command for kind in kinds) == sorted(ts.steps.COMMANDS)
+    assert {f"request.{name}" for kind in kinds for name in members(kind)} == {*request_members()}
 
 
 def test_every_public_name_is_documented():

@@ -104,8 +104,8 @@ class ChoosesModel(Options):
     model: str | None = option(
         None,
         v.one_of((*names.CALIBRATED_MODELS, *names.MODELS), "model"),
-        "Or a model with your own parameters. vasicek-svensson needs none on a "
-        "svensson-consistent curve.",
+        "A model with your own parameters, in place of an estimate. vasicek-svensson needs none "
+        "on a svensson-consistent curve.",
     )
     params: dict[str, float] = option(
         {}, v.pairs(v.NUMBER), "A parameter of the model in decimals, such as sigma=0.008."
@@ -161,7 +161,7 @@ class MarkedRequest(BookRequest):
 
 
 class Intervals(Options):
-    level: float = option(0.95, v.LEVEL, "Of the intervals from an estimate's draws.")
+    level: float = option(0.95, v.LEVEL, "The confidence of intervals from an estimate's draws.")
     no_intervals: bool = option(False, v.SWITCH, "Save the time that intervals take.")
 
 
@@ -211,9 +211,9 @@ class Price(MarkedRequest, Intervals, OnCores, Saved, Drawn):
         f"Tables to print: {', '.join(book_columns.TABLES)} or all. CSV and JSON hold them all.",
     )
     totals: bool = option(False, v.SWITCH, "Give the book's figures in place of the bonds'.")
-    horizon: float = option("3M", v.TENOR, "For carry.")
+    horizon: float = option("3M", v.TENOR, "The period of carry and roll-down.")
     key_tenors: tuple[float, ...] | None = option(
-        None, v.list_of(v.TENOR), "For key-rate durations.", usually="6M to 30Y"
+        None, v.list_of(v.TENOR), "The tenors of key rates.", usually="6M to 30Y"
     )
     shift_bp: dict[str, dict[float, float]] = option(
         {},
@@ -247,14 +247,16 @@ class Option(BookRequest, Intervals, Seeded):
     strike: tuple[float, ...] = option(
         (), v.list_of(v.NUMBER), "Clean prices per 100.", usually="the bond's forward price"
     )
-    kind: str | None = option(None, v.one_of(("call", "put"), "kind"), "Which.", usually="both")
+    kind: str | None = option(
+        None, v.one_of(("call", "put"), "kind"), "Only calls, or only puts.", usually="both"
+    )
     method: str | None = option(
         None,
         v.one_of(("closed-form", "grid", "monte-carlo"), "pricing method"),
         "How they are priced.",
         usually="the closed form if there is one, else the grid",
     )
-    paths: int = option(names.OPTION_PATHS, v.COUNT, "For Monte Carlo.")
+    paths: int = option(names.OPTION_PATHS, v.COUNT, "How many paths Monte Carlo takes.")
 
 
 class Risk(MarkedRequest, Scenarios, Saved, Drawn):
@@ -324,7 +326,10 @@ class Backtest(MarkedRequest, Scenarios, Between, Saved, Drawn):
     )
     level: float = option(0.99, _CONFIDENCE, "The confidence.")
     periods: int | None = option(
-        None, v.COUNT, "With no first day, test about so many of the latest periods.", usually="all"
+        None,
+        v.COUNT,
+        "With no first day, test about this many of the latest periods.",
+        usually="all",
     )
     paths: int = like(Scenarios, "paths", default=names.BACKTEST_PATHS)
     out: Path | None = like(Saved, "out", help="Write every period to a .csv, .json or .xlsx file.")
@@ -345,7 +350,7 @@ class Explain(MarkedRequest, Between, Saved, Drawn):
     work = "book.explain:explain"
 
     file: Path = like(BookRequest, "file", required=True)
-    start: dt.date | None = like(Between, "start", usually="the day before the last")
+    start: dt.date | None = like(Between, "start", usually="that of the previous curve")
     end: dt.date | None = like(Between, "end", usually="the latest")
 
     def _check(self) -> None:
@@ -363,4 +368,4 @@ class DiagnoseComponents(MarkedRequest, Windowed, Drawn):
     command = "diagnose components"
     work = "book.components:components"
 
-    count: int = option(3, v.COUNT, "How many.")
+    count: int = option(3, v.COUNT, "How many components.")

@@ -56,13 +56,11 @@ class FitOptions(CurveMethod):
         "Fit yield errors (duration) or price errors (none). In a job or in Python, it may also "
         "be a table of multipliers by id.",
     )
-    weight: dict[str, float] | None = option(
-        None, _WEIGHTS, "Multiply one bond's duration weight. Repeatable."
-    )
+    weight: dict[str, float] | None = option(None, _WEIGHTS, "Multiply one bond's duration weight.")
     kinds: tuple[str, ...] | None = option(
         None,
         v.list_of(v.one_of(names.NOMINAL_KINDS, "kind")),
-        "Fit only these of bill, zero, note and bond.",
+        "Fit only these kinds of bond.",
     )
     min_years: float | None = option(
         None, v.TENOR, "The shortest maturity to fit.", usually="2W bills, 3M others"

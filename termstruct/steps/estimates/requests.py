@@ -133,7 +133,7 @@ class Nonparametric(Request, o.OfSeries, Drawn):
         usually="scott for the diffusion, else dependent",
     )
     order: int = option(1, v.integer(ge=1, le=3), "Stanton's order in the step.")
-    level: float = option(names.BAND_LEVEL, v.LEVEL, "Of the pointwise bands.")
+    level: float = option(names.BAND_LEVEL, v.LEVEL, "The confidence of the pointwise bands.")
     points: int | None = option(
         None,
         v.integer(ge=2, le=10_000),
@@ -172,7 +172,7 @@ class Panel(Request, OnCurves, o.Sampled, o.Resampled, Drawn):
     tenors: tuple[float, ...] | None = option(
         None,
         o.TENORS,
-        "Such as 3M,1Y,10Y.",
+        "The tenors to fit, such as 3M,1Y,10Y.",
         usually="every published zero yield; else 3M to 10Y, or to 30Y for hull-white, g2 and afns",
     )
     half_life: float | None = option(
@@ -244,7 +244,7 @@ class TermPremium(Request, OnDays, Saved, Drawn):
         None, v.integer("ID"), "An estimate of acm, afns or afns-correlated.", usually="the latest"
     )
     tenors: tuple[float, ...] | None = option(
-        None, o.TENORS, "Such as 2Y,10Y.", usually=",".join(names.PREMIUM_TENORS)
+        None, o.TENORS, "The tenors to split.", usually=",".join(names.PREMIUM_TENORS)
     )
     date = like(OnDay, "date", help="One day.", usually="every day with a curve")
 
@@ -296,7 +296,7 @@ class Simulate(Request, o.Simulated, Saved, Drawn):
 
     model: str | None = option(None, o.MODEL, "The model to simulate; needs no store.")
     estimate: int | None = option(
-        None, v.integer("ID"), "Or a stored estimate, forward from its last observation."
+        None, v.integer("ID"), "Simulate this stored estimate instead, from its last observation."
     )
     r0: float | str | None = like(o.Simulated, "r0", usually="stationary, or the last observation")
     steps: int | None = option(None, v.COUNT, "How many steps.", usually=str(USUAL_STEPS))
@@ -359,11 +359,11 @@ class Study(Request, o.Simulated, o.MethodOptions, Parallel, Saved, Drawn):
     bandwidths: tuple[float | str, ...] | None = option(
         None,
         v.list_of(o.BANDWIDTH),
-        "Of the density: decimal rates, rules, or multiples such as 2xscott.",
+        "The density's bandwidths: decimal rates, rules, or multiples such as 2xscott.",
         usually="a range",
     )
     kernel: str | None = option(
-        None, v.text("NAME"), "Of the density.", usually=names.DENSITY_KERNELS[0]
+        None, v.text("NAME"), "The density's kernel.", usually=names.DENSITY_KERNELS[0]
     )
     out: Path | None = like(
         Saved, "out", help="Also write each path's results to a .csv, .json or .xlsx file."

@@ -80,7 +80,8 @@ class IngestBonds(OfMarketAndDay, BondUnits, Ingest):
     include: tuple[str, ...] = option(
         (),
         _INCLUDES,
-        "Also keep these kinds of bond; other-terms have another coupon frequency or currency.",
+        "Also keep these kinds of bond. Those of other-terms have another coupon frequency or "
+        "currency.",
     )
     price_type: str | None = option(
         None, v.one_of(("clean", "dirty"), "price type"), "Whether prices include accrued interest."
@@ -104,9 +105,7 @@ class IngestBonds(OfMarketAndDay, BondUnits, Ingest):
     settlement_lag: int | None = option(
         None, v.integer(ge=0, le=60), "Business days from trade to settlement."
     )
-    terms: "tuple[Path | Source, ...]" = option(
-        (), _FILES, "A file of bonds' terms by id; may be repeated."
-    )
+    terms: "tuple[Path | Source, ...]" = option((), _FILES, "A file of bonds' terms by id.")
     update_terms: bool = option(False, v.SWITCH, "Let the files correct stored bonds' terms.")
 
 

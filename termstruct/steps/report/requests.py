@@ -39,7 +39,7 @@ class Report(Request, OnCurves, OnDay):
     series: tuple[str, ...] = option(
         (),
         v.repeated(v.TEXT),
-        "A rate series to show, with its estimates. Repeatable.",
+        "A rate series to show, with its estimates.",
         usually="the curve's own",
     )
     valuation: int | None = option(

@@ -50,6 +50,8 @@ class Settings(Request):
 class SettingsSet(Request):
     """Keep a value for an option in the store.
 
+    KEY is market, mark, measure, history, window, decay or screen_history.
+
     Example:
       termstruct settings set history fed
     """
@@ -142,7 +144,7 @@ class Withdraw(OnDays, Request):
     work = "store.contents:withdraw"
 
     market: str | None = option(None, v.MARKET, "Withdraw this market's quotes.")
-    bond: tuple[str, ...] = option((), v.repeated(v.text("ID")), "Only this bond's. Repeatable.")
+    bond: tuple[str, ...] = option((), v.repeated(v.text("ID")), "Only this bond's quotes.")
     label: str | None = option(
         None, v.TEXT, "With --market: the values published under this label instead."
     )
