@@ -131,7 +131,7 @@ def _command_page(command: click.Command, parent: click.Context, name: str, leve
 def _options(context: click.Context, kind: type[Request] | None = None) -> str:
     """Each option once: its flag, then its job key and Python keyword if it is a request's."""
     entries = []
-    for param in context.command.params:
+    for param in sorted(context.command.params, key=lambda each: isinstance(each, click.Option)):
         name = param.name or ""
         declared = kind.options.get(name) if kind else None
         if isinstance(param, click.Option) and (record := param.get_help_record(context)):
@@ -140,7 +140,8 @@ def _options(context: click.Context, kind: type[Request] | None = None) -> str:
             flags, text = str(param.metavar), declared.description
         else:
             continue
-        others = f" <small>job `{key_of(name)}` · Python `{name}`</small>" if declared else ""
+        key = "estimate_id" if name == "estimate" else key_of(name)  # the other counts tables
+        others = f" <small>job `{key}` · Python `{name}`</small>" if declared else ""
         entries.append(f"`{flags}`{others}\n:   {_text(text)}\n\n")
     return "".join(entries)
 
@@ -182,15 +183,16 @@ def _job_page() -> str:
     lines = [
         "# Job keys",
         "A key is an option of its table's command, whose page gives its meaning and default. "
-        "[Job files](job-files.md) has the rules. At the top of the file stand `market` and `db`.",
+        "[Job files](job-files.md) has the rules, and a job's own defaults. "
+        "At the top of the file stand `market` and `db`.",
     ]
     for heading, kind, own in _job_tables():
         names = [name for name in kind.options if name not in own]
         follows = issubclass(kind, MarkedRequest) and kind is not ts.steps.Price
         shared = [name for name in names if follows and name in MarkedRequest.options]
         rest = (name for name in names if name not in shared)
-        lines += [f"## `{heading}`", f"As for {_link(kind)}: {_keys(rest)}."]
-        lines += [f"Taken from `[portfolio]` unless given: {_keys(shared)}."] * follows
+        lines += [f"## `{heading}`", f"As for {_link(kind)}: {_keys(rest)}"]
+        lines += [f"Taken from `[portfolio]` unless given: {_keys(shared)}"] * follows
     lines += [
         "## `[[step]]`",
         "`command`, which names [any command](reference.md#commands) but `demo` and `run`, and "
@@ -204,7 +206,7 @@ def _job_page() -> str:
 
 def _keys(names: Iterable[str]) -> str:
     keys = [*map(key_of, names)]
-    return ", ".join(f"`{key}`" for key in sorted(keys + ["estimate_id"] * ("estimate" in keys)))
+    return " ".join(f"`{key}`" for key in sorted(keys + ["estimate_id"] * ("estimate" in keys)))
 
 
 def _link(kind: type[Request], root: str = "") -> str:

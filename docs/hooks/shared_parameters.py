@@ -13,6 +13,9 @@ class SharedParameters(griffe.Extension):
     def on_object(self, *, obj: griffe.Object, **_: object) -> None:
         if obj.docstring is None:
             return
+        if (new := obj.members.get("__new__")) and "__init__" not in obj.members:
+            # griffe looks for a class's parameters in __init__ alone.
+            obj.set_member("__init__", griffe.Function("__init__", parameters=new.parameters))
         for section in obj.docstring.parsed:
             if isinstance(section, griffe.DocstringSectionParameters):
                 groups = groupby(section.value, key=lambda entry: entry.description)

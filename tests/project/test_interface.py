@@ -50,7 +50,7 @@ def arguments(target):
     """``name`` is positional and ``*name`` keyword-only; ``=`` gives the default."""
     try:
         parameters = inspect.signature(target).parameters.values()
-    except (TypeError, ValueError):  # a property; or an exception, which takes anything
+    except (TypeError, ValueError):  # a property
         return []
     return [
         "*" * (p.kind is p.KEYWORD_ONLY)
@@ -73,7 +73,7 @@ def interface():
     for name, each in (exported() | results() | store_methods()).items():
         if isinstance(each, enum.EnumType):
             lines[name] = [f"*{key}" for key in each.__members__]
-        elif each is ts.steps.StepResult:
+        elif inspect.isclass(each) and issubclass(each, Exception | ts.steps.StepResult):
             lines[name] = []
         elif not name[0].isupper():  # a result is read, never constructed
             lines[name] = arguments(each)
@@ -81,13 +81,16 @@ def interface():
             fields = dataclasses.fields(each) if dataclasses.is_dataclass(each) else ()
             lines |= {f"{name}.{field.name}": [] for field in fields if field.name[0] != "_"}
             lines |= {f"{name}.{key}": arguments(member) for key, member in members(each).items()}
-    for name, each in (requests() | request_members() | kind_records()).items():
+    for name, kind in requests().items():  # options are sorted, since their order means nothing
+        words = arguments(kind)
+        lines[name] = [w for w in words if w[0] != "*"] + sorted(w for w in words if w[0] == "*")
+    for name, each in (request_members() | kind_records()).items():
         lines[name] = arguments(each)
     for cls in (ts.Notice, ts.TermstructError):
         stated = (key for key, hint in cls.__annotations__.items() if "ClassVar" not in str(hint))
         lines |= {f"ts.{cls.__name__}.{key}": [] for key in stated if key[0] != "_"}
     for path, command in commands():
-        lines[" ".join(path)] = list(flags(command))
+        lines[" ".join(path)] = sorted(flags(command))
     for name, values in (vars(names) | {"MARKETS": tuple(known_markets())}).items():
         if name.isupper() and isinstance(values, tuple):
             lines[f"names of {name.lower()}"] = [f"*{value}" for value in values]
