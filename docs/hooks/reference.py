@@ -176,6 +176,7 @@ def _job_tables() -> list[JobTable]:
             getattr(reader, f"_{table}")({key: value} if key else {})
         except _AskedError as asked:
             found.append(JobTable(f"[[{table}]]" + f" {key} = {value}" * bool(key), *asked.args))
+    assert len(found) == len(marks)
     return found + [JobTable(f"[{name}]", *each) for name, each in spec.TABLES.items()]
 
 

@@ -14,6 +14,7 @@ from click.testing import CliRunner
 
 import termstruct as ts
 from termstruct.cli.main import main
+from termstruct.steps.store.settings import settable
 
 ROOT = Path(__file__).parents[2]
 PAGES = [
@@ -60,6 +61,12 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [name(page) for page in ROOT.glob("docs/*.md") if name(page) not in readme] == []
+
+
+def test_every_setting_is_listed():
+    page = (ROOT / "docs/steps.md").read_text().partition("## Settings")[2]
+    assert [key for key in settable() if f"`{key}`" not in page] == []
+    assert [key for key in settable() if key not in ts.steps.SettingsSet.__doc__] == []
 
 
 def test_the_calls_that_are_mapped_exist():
