@@ -216,8 +216,26 @@ def clause(message: Part) -> Notice:
 def joined(separator: str, parts: Iterable[Part]) -> Notice:
     """``separator.join``, for parts. The result has the code of the first."""
     items = list(parts)
+    first = items[0] if items else ""
     pieces = [piece for part in items[1:] for piece in (separator, part)]
-    return framed("", items[0] if items else "", *pieces)
+    return framed("", Notice(Code.CAUTION, first) if isinstance(first, Use) else first, *pieces)
+
+
+def retold(message: Part, severity: Severity) -> Notice:
+    """A notice that another step repeats, whose advice must not be to run that step again."""
+    inner, parts = as_notice(message), list[Part]()
+    for part in inner._parts:
+        if isinstance(part, Again):
+            given = _given(part.options)
+            dropped = [Use(name) for name in part.options if name not in given]
+            parts += [
+                "give ",
+                Use(**given),
+                *[", with no ", joined(" or ", dropped)] * any(dropped),
+            ]
+        else:
+            parts.append(part)
+    return Notice(inner.code, *parts, severity=severity, **inner.facts)
 
 
 def worded(message: Part, voice: Voice = FLAGS) -> str:

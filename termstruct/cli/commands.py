@@ -8,8 +8,9 @@ import click
 from click.core import ParameterSource
 
 from termstruct.cli import output
+from termstruct.codes import Code
 from termstruct.errors import TermstructError, choose
-from termstruct.notices import flag_of
+from termstruct.notices import flag_of, with_code
 from termstruct.steps import values
 from termstruct.steps.options import Option, Options, as_usage
 from termstruct.steps.request import Request, answer
@@ -108,7 +109,7 @@ def _run(request: Request, ctx: click.Context, asked: str | None, voice: output.
                 output.show(result, asked or (*request.formats, "table")[0], voice)
             written(result, space, file_format)
         except TermstructError:
-            output.tell(space.warnings, voice)
+            output.tell([*space.warnings, *with_code(space.notices, Code.SETTINGS_USED)], voice)
             raise
         output.tell(space.notices, voice)
     status: int = result.exit_status

@@ -35,7 +35,7 @@ class TypedVoice(FlagVoice):
         self.kind, self.given = kind, given
 
     def again(self, options: Mapping[str, Any]) -> str:
-        if self.kind is None:
+        if self.kind is None or not options.keys() <= self.kind.options.keys():
             return super().again(options)
         words = [*self.program, *self.kind.command.split()]
         flags = []
@@ -77,17 +77,18 @@ def show(result: "StepResult", output_format: str, voice: Voice = FLAGS) -> None
     if output_format == "table":
         print_blocks(result._blocks(), voice)
         return
-    print_records(result._records() if output_format == "json" else result._rows(), output_format)
+    records = result._records() if output_format == "json" else result._rows()
+    print_records(records, output_format, result._indent)
     for text in result._caption():
         note(worded(text, voice))
 
 
-def print_records(records: "Records", output_format: str) -> None:
+def print_records(records: "Records", output_format: str, indent: int | None = 2) -> None:
     from termstruct.plain import to_json
     from termstruct.report.records import to_csv
 
     is_json = output_format == "json"
-    _echo(to_json(records, indent=2) if is_json else to_csv(records), nl=is_json)
+    _echo(to_json(records, indent=indent) if is_json else to_csv(records), nl=is_json)
 
 
 def print_blocks(blocks: Iterable["Text | Table"], voice: Voice = FLAGS) -> None:

@@ -13,7 +13,7 @@ from termstruct.db import inventory
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.reads import Data, Read
 from termstruct.db.records import decode, encode
-from termstruct.db.staleness import Change, among, changes, curve_reads, keep_reads
+from termstruct.db.staleness import Change, among, changes, keep_reads
 from termstruct.db.tables import curves, risk_results
 from termstruct.errors import StoreError
 from termstruct.plain import plain
@@ -46,8 +46,8 @@ class RiskOrigin:
     last_date: dt.date | None = None
     curve_ids: Sequence[int] = field(default=(), repr=False)
     """The curves of its day and of its history. By default they are taken from ``reads``."""
-    reads: Iterable[Read] | None = field(default=None, repr=False, compare=False)
-    """Without them, it is taken to have read only its curves and its estimate."""
+    reads: Iterable[Read] = field(default=(), repr=False, compare=False)
+    """What it is judged stale by, once it is saved."""
 
 
 _COLUMNS = [each.name for each in fields(RiskOrigin) if each.name not in ("curve_ids", "reads")]
@@ -85,25 +85,15 @@ class RiskResults:
     def save(self, origin: RiskOrigin, result: Kind, figures: object) -> int:
         """Store a result, with the headline ``figures`` that listings show, and return its id."""
         parts = {each.name: getattr(result, each.name) for each in fields(result)}
-        return self.save_figures(origin, KIND_NAMES[type(result)], figures, encode(parts))
-
-    def save_figures(
-        self, origin: RiskOrigin, kind: str, figures: object, details: object = ()
-    ) -> int:
-        """Store a result of which only the headline figures need be kept."""
-        if origin.reads is None:
-            reads = curve_reads(self._db, {origin.curve_id, *origin.curve_ids})
-            reads += [Read(Data.ESTIMATE, (origin.estimate_id,))] if origin.estimate_id else []
-        else:
-            reads = list(origin.reads)
+        reads = list(origin.reads)
         with self._db.transaction():
             saved = self.find(origin.fingerprint) or self._db.add(
                 risk_results,
                 inputs={"curve_ids": origin.curve_ids or self._curve_ids(origin, reads)},
-                kind=kind,
+                kind=KIND_NAMES[type(result)],
                 method=origin.settings.get("method"),
                 figures=plain(figures),
-                details=plain(details),
+                details=plain(encode(parts)),
                 version=__version__,
                 **{name: getattr(origin, name) for name in _COLUMNS},
             )

@@ -10,7 +10,7 @@ from termstruct.db import tables
 from termstruct.db.connection import Database
 from termstruct.db.merge import Merged
 from termstruct.db.reads import latest_run
-from termstruct.db.tables import curves, job_steps
+from termstruct.db.tables import curves
 from termstruct.plain import plain
 
 _RUNS = tables.ingest_runs
@@ -77,7 +77,7 @@ class Runs:
 
 
 class JobSteps:
-    """Each step is known by a digest of its keys, and its inputs by another."""
+    """What a job looks at to tell whether a store has news."""
 
     def __init__(self, db: Database) -> None:
         self._db = db
@@ -95,13 +95,3 @@ class JobSteps:
         queries = [select(func.count(), func.max(table.c.id)) for table in kinds]
         fitted = select(func.count(), func.max(curves.c.id)).where(curves.c.status == "ok")
         return [tuple(self._db.execute(query).one()) for query in (*queries, fitted)]
-
-    def last(self, step: str) -> tuple[str, int] | None:
-        """The inputs that a step last had, and the estimate that it made of them."""
-        row = self._db.execute(select(job_steps).filter_by(step=step)).first()
-        return None if row is None else (row.inputs, row.estimate_id)
-
-    def save(self, step: str, inputs: str, estimate_id: int) -> None:
-        with self._db.transaction():
-            row = (step, inputs, int(estimate_id))
-            self._db.add_many(job_steps, job_steps.c.keys(), [row], replace=True)

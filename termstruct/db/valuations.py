@@ -15,7 +15,7 @@ from termstruct.db import inventory
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.messages import messages_in, with_notices
 from termstruct.db.reads import Data, Read
-from termstruct.db.staleness import Change, changes, curve_reads, keep_reads
+from termstruct.db.staleness import Change, changes, keep_reads
 from termstruct.db.tables import curves, valuation_curves, valuation_rows, valuations
 from termstruct.errors import StoreError
 from termstruct.markets import convention
@@ -79,20 +79,12 @@ class Valuations:
         estimate_id: int | None,
         settings: Mapping[str, object],
         fingerprint: str,
-        further_curves: Iterable[int] = (),
-        reads: Iterable[Read] | None = None,
+        reads: Iterable[Read],
     ) -> int:
-        """Store a valuation and return its id, or renew the one with the same inputs.
-
-        Without ``reads``, it is taken to have read only its curves and its estimate.
-        """
-        further = set(further_curves)
-        if reads is None:
-            reads = curve_reads(self._db, {curve_id, *further})
-            reads += [Read(Data.ESTIMATE, (estimate_id,))] if estimate_id else []
+        """Store a valuation and return its id, or renew the one with the same inputs."""
         reads = list(reads)
         daily = (read for read in reads if read.kind is Data.CURVES and read.first == read.last)
-        further = further or {each for read in daily for each in read.ids}
+        further = {each for read in daily for each in read.ids}
         with self._db.transaction():
             if (known := self.find(fingerprint)) is not None:
                 self.renew(known, reads)

@@ -9,6 +9,7 @@ from termstruct.demo.recovery import Recovery, recovery
 from termstruct.errors import InputError
 from termstruct.job.run import run_job
 from termstruct.job.summary import DONE, UP_TO_DATE, JobSummary
+from termstruct.notices import Use
 from termstruct.steps.workspace import Watch
 
 
@@ -31,7 +32,8 @@ def _refuse_users_files(folder: Path, db: Path) -> None:
     if not (folder / MARK).exists():
         for name in WRITTEN:
             if (folder / name).exists():
-                raise InputError(f"The demo would overwrite {folder / name}. Choose another --out.")
+                words = f"The demo would overwrite {folder / name}. Choose another "
+                raise InputError(words, Use("out"), ".")
     if db.exists() and db.stat().st_size:
         with Store(db) as store:
             ids = inventory.records(store.db, "instruments")["id"]

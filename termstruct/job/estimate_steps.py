@@ -1,12 +1,13 @@
 """A job's estimates: of a series, of the curves' history, and of swaption quotes."""
 
-from termstruct.codes import Code
+from termstruct.codes import Code, Severity
 from termstruct.errors import FitError, InputError
 from termstruct.job.context import Run
 from termstruct.job.summary import DONE, FAILED, UP_TO_DATE, WAITING, Outcome
 from termstruct.notices import Notice, framed
 from termstruct.steps.estimates.requests import Calibrate, Estimate, Panel
 from termstruct.steps.estimates.stored import Estimated
+from termstruct.steps.request import Request
 
 _FEWEST_RATES = 20
 _FEWEST_CURVES = 60
@@ -25,12 +26,12 @@ def estimate(run: Run, request: Estimate | Panel | Calibrate) -> Outcome:
 def _of_series(run: Run, request: Estimate) -> Outcome:
     if (count := len(run.store.rates.load(request.series))) < _FEWEST_RATES:
         return WAITING, f"{request.series} has {count} of the {_FEWEST_RATES} rates needed"
-    return _outcome(run, run.do(request, Estimated))
+    return _outcome(run, request)
 
 
 def _of_history(run: Run, request: Panel) -> Outcome:
     try:
-        return _outcome(run, run.do(request, Estimated))
+        return _outcome(run, request)
     except (InputError, FitError) as error:
         count = len(run.store.curves.dates(run.job.market, str(request.label)))
         if count < _FEWEST_CURVES:
@@ -42,15 +43,19 @@ def _of_swaptions(run: Run, request: Calibrate) -> Outcome:
     """Calibrate on the latest day that has both volatilities and a curve."""
     curves = run.store.curves.dates(run.job.market, str(request.label), end=run.job.fit.end)
     day = max(set(run.store.volatilities.dates(run.job.market)) & set(curves), default=None)
-    result = run.do(request.replace(date=day), Estimated)
+    outcome = _outcome(run, request.replace(date=day))
     if day is not None and day < curves[-1]:
         words = f"The latest swaption quotes are of {day}, and the latest curve of {curves[-1]}."
         run.warn(Notice(Code.OLD_QUOTES, words, quotes=day, curve=curves[-1]))
-    return _outcome(run, result)
+    return outcome
 
 
-def _outcome(run: Run, result: Estimated) -> Outcome:
+def _outcome(run: Run, request: Request) -> Outcome:
+    result = run.do(request, Estimated, quiet=True)
     found = result.estimate
+    if not result.reused:
+        told = (each for each in result.notices if each.severity > Severity.NOTE)
+        run.warn(*(framed(f"Estimate {found.id}: ", each) for each in told))
     detail = f"{found.model_name} by {found.method}, stored as estimate {found.id}"
     if not found.converged:
         return FAILED, f"{detail}, did not converge"

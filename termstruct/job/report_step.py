@@ -20,9 +20,11 @@ def report(run: Run, wanted: Report) -> Outcome:
     paths = wanted._paths(day)
     summary.report, names = paths[0], "\n".join(map(str, paths))
     alerts: list[str] = [*run.breaches, *curve_alerts(run, recent=False)]
-    alerts += [step.sentence for step in summary.steps if step.status in (FAILED, SKIPPED)]
+    undone = (step for step in summary.steps if step.status in (FAILED, SKIPPED))
+    alerts += [Notice(Code.STEP_FAILED, step.sentence, step=step.step) for step in undone]
     if run.job.book and summary.valuation is None:
-        alerts.append("This run did not value the book. Any value shown is an earlier one.")
+        words = "This run did not value the book. Any value shown is an earlier one."
+        alerts.append(Notice(Code.STEP_FAILED, words, step="price"))
     for fitted in run.fitted:
         olds = (old for old in wanted._paths(fitted) if old not in paths and old.exists())
         run.alert(*(_refitted(old, fitted) for old in olds))

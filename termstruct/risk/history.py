@@ -114,7 +114,7 @@ class FactorHistory:
 
     @cached_property
     def factors(self) -> Factors:
-        return Factors(tuple(self.levels.columns.tolist()))
+        return Factors(tuple(self.levels.columns.to_numpy()))
 
     def table(self, whole: Factor, *, known: bool = True) -> pd.DataFrame:
         """A curve's dates by years: only what is ``known``, or with the extrapolated rates too."""
@@ -145,7 +145,7 @@ class FactorHistory:
         """What an estimate from these rates should say of where they came from."""
         found, beyond = list(self.notes), self.extrapolated
         if beyond is not None and beyond.to_numpy().any():
-            names = listing(each.label for each in beyond.columns[beyond.any()].tolist())
+            names = listing(each.label for each in beyond.columns[beyond.any()].to_numpy())
             days = int(beyond.any(axis=1).sum())
             text = (
                 f"On {days:,} days the yield at {names} lies beyond the maturities that the curve "
@@ -203,7 +203,7 @@ class FactorHistory:
         if self.published:
             return self
         known = self.table(self.lead).reindex_like(self.rates.dropna(axis="columns", how="all"))
-        kept = list(self.lead.at(defaults.sound_tenors(known).columns.tolist()))
+        kept = list(self.lead.at(defaults.sound_tenors(known).columns.to_numpy(float)))
         beyond = None if self.extrapolated is None else self.extrapolated[kept]
         return replace(self, levels=self.levels[kept], extrapolated=beyond)
 
@@ -321,7 +321,8 @@ class FactorHistory:
 
 def named(table: pd.DataFrame, curve: Factor) -> pd.DataFrame:
     """A table of dates by years, with a curve's factors as its columns."""
-    return table.set_axis(pd.Index(curve.at(table.columns.tolist()), dtype=object), axis="columns")
+    factors = np.array(curve.at(table.columns.to_numpy(float)), dtype=object)
+    return table.set_axis(pd.Index(factors), axis="columns")
 
 
 def _faulty(days: pd.Index) -> list[Notice]:

@@ -80,11 +80,13 @@ def answer(request: Request, space: "Workspace") -> "StepResult":
     """Do a request's work, without yet writing the files that it names."""
     module, function = request.work.split(":")
     work = getattr(import_module(f"termstruct.steps.{module}"), function)
-    with space.listening():
-        settled = request._settled(space)
-        result: StepResult = work(settled, space)
-    if used := space.settings_used:
-        words = "From the store's settings: ", Use(**used), "."
-        space.tell(Notice(Code.SETTINGS_USED, *words, settings=used))
+    try:
+        with space.listening():
+            settled = request._settled(space)
+            result: StepResult = work(settled, space)
+    finally:  # a setting may be why the work failed
+        if used := space.settings_used:
+            words = "From the store's settings: ", Use(**used), "."
+            space.tell(Notice(Code.SETTINGS_USED, *words, settings=used))
     told = tuple(space.notices)
     return replace(result, request=settled, notices=told, settings=used, inputs=space.inputs)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -65,6 +65,9 @@ class StepResult:
     reused: bool = False
 
     # A step's subclass overrides these. Each is called only for the output that needs it.
+
+    _indent: ClassVar[int | None] = 2
+    """Of the JSON that is printed."""
 
     def _records(self) -> Records:
         """What JSON holds."""

@@ -30,6 +30,7 @@ class Value:
     """The bounds or the choices, in words, for the help."""
     check: Callable[[Any], object] = lambda _: None
     is_path: bool = False
+    choices: tuple[str, ...] = ()
 
 
 def _text(given: object) -> str:
@@ -50,6 +51,7 @@ def one_of(choices: Sequence[str], what: str) -> Value:
         shown if short else "NAME",
         lambda given: choose(given, choices, what),
         limits="" if short else f"one of {', '.join(choices)}",
+        choices=tuple(choices),
     )
 
 
@@ -117,9 +119,8 @@ def list_of(item: Value) -> Value:
     def split(given: Any) -> list[Any]:
         return [p.strip() for p in given.split(",")] if isinstance(given, str) else items(given)
 
-    choices = f"any of {item.name.replace('|', ', ')}" if "|" in item.name else ""
-    several = _several(item, f"{'NAME' if choices else item.name},...", split)
-    return replace(several, limits=choices or item.limits)
+    several = _several(item, f"{'NAME' if item.choices else item.name},...", split)
+    return replace(several, limits=f"any of {', '.join(item.choices)}") if item.choices else several
 
 
 def repeated(item: Value) -> Value:

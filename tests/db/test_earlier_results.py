@@ -92,7 +92,7 @@ def test_every_kind_of_result_keeps_its_notices(tmp_path):
         store.curves.save("it", "new", day.date, fit, source="quotes", settings={})
         valuation = replace(book.valuation, warnings=(notice,), excluded=(notice,))
         origin = {"portfolio": "p", "curve_id": day.id, "estimate_id": None, "settings": {}}
-        valued = store.valuations.save(valuation, **origin, fingerprint="new")
+        valued = store.valuations.save(valuation, **origin, fingerprint="new", reads=())
         risk = store.risk_results.load(ValueAtRisk, 1)
         measured = store.risk_results.save(
             replace(risk.origin, fingerprint="new"), replace(risk.result, warnings=(notice,)), []

@@ -104,6 +104,7 @@ class _Marker:
                 Use(mark="quotes"),
                 ".",
                 ids=held["id"].iloc[far].tolist(),
+                misses=misses[far].tolist(),
             )
 
     def to_quotes(self) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from termstruct.codes import Code
 from termstruct.errors import InputError, choose, listing
 from termstruct.instruments import Instrument
-from termstruct.notices import Use
+from termstruct.notices import Use, with_code
 from termstruct.pricing.book import Book
 from termstruct.pricing.context import date_after
 from termstruct.pricing.european import european_option
@@ -71,6 +71,7 @@ def price_options(request: Option, space: Workspace) -> PricedOptions:
     if not isinstance(expiry, dt.date):
         expiry = date_after(held.main.settlement, expiry, "expiry")
     bonds = _chosen(held.book, model, request.bond, expiry)
+    _narrow_misses(space, bonds)
     kinds = (request.kind,) if request.kind else ("call", "put")
     how: dict[str, Any] = {name: getattr(request, name) for name in ("method", "paths", "seed")}
     rows, pricers = [], []
@@ -125,6 +126,17 @@ def _chosen(
         message = f"Left out, as they mature by {expiry} or have calls or puts: {listing(rest)}."
         warn(Code.LEFT_OUT, message, ids=rest)
     return list(compress(bonds, fit))
+
+
+def _narrow_misses(space: Workspace, bonds: list[Instrument]) -> None:
+    """An option is priced on the curve, so the book's advice to mark at quotes does not apply."""
+    facts = [each.facts for each in with_code(space.notices, Code.CURVE_MISSES)]
+    every = {k: miss for x in facts for k, miss in zip(x["ids"], x["misses"], strict=True)}
+    space.notices[:] = [each for each in space.notices if each.code is not Code.CURVE_MISSES]
+    if own := {bond.id: every[bond.id] for bond in bonds if bond.id in every}:
+        names = listing(f"{name} ({1e4 * miss:+.1f} bp)" for name, miss in own.items())
+        words = f"The curve misses the quotes near {names}, and so does each forward price."
+        warn(Code.CURVE_MISSES, words, ids=list(own), misses=list(own.values()))
 
 
 def _price(bond: Instrument, terms: dict[str, Any], model: PricingModel) -> float:

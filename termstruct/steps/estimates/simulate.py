@@ -47,6 +47,8 @@ class Paths(StepResult):
     simulation: models.Simulation
     history: "Sample | None" = None
 
+    _indent = None
+
     def _by_time(self, levels: Sequence[float] | None) -> pd.DataFrame:
         """A row a time: every path, or with ``levels`` the quantiles, named ``q5``, ``q50``..."""
         if not levels:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from termstruct.codes import Code
 from termstruct.curves.breakeven import TENORS
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
@@ -14,7 +15,7 @@ from termstruct.db.risk_results import KIND_NAMES, Kind, StoredRisk
 from termstruct.db.valuations import StoredValuation
 from termstruct.errors import StoreError
 from termstruct.names import REAL_LABEL
-from termstruct.notices import Command, Use, as_notice
+from termstruct.notices import Command, Use, as_notice, without_code
 from termstruct.report.day import BookDay, CurveDay, Dynamics, Fitted, Inflation, Measured, Premia
 from termstruct.report.sections.curve import HISTORY_TENORS
 from termstruct.risk.attribution import Explanation
@@ -113,7 +114,8 @@ def _inflation(store: Store, today: StoredCurve) -> Inflation | None:
             table = breakeven_table(store, asked)
         except StoreError:  # a nominal curve is kept under that label
             return None
-    return Inflation(real, table, [*real.warnings, *(as_notice(each.message) for each in caught)])
+    own = without_code(real.warnings, Code.NO_PAST_QUOTES)
+    return Inflation(real, table, [*own, *(as_notice(each.message) for each in caught)])
 
 
 def _book_day(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from termstruct.codes import Severity
 from termstruct.db import Store, inventory, revisions
 from termstruct.db.connection import Day
 from termstruct.db.curves import StoredCurve
@@ -14,7 +15,7 @@ from termstruct.errors import ExtrapolationWarning
 from termstruct.markets import convention
 from termstruct.markets.dates import as_date
 from termstruct.names import DEFAULT_LABEL
-from termstruct.notices import Notice
+from termstruct.notices import Notice, retold
 from termstruct.report import content
 from termstruct.report.content import Section, Text
 from termstruct.report.files import table_format, write_whole
@@ -132,7 +133,7 @@ def report(request: Report, space: Workspace) -> ReportResult:
             checks = (*found.notes, *own, *advice.zone_alerts(found.book))
         run = advice.Commands(store, found.curve, found.book) if found.curve else None
         raised = dict.fromkeys([*checks, *advice.result_alerts(found, run)])
-        alerts = tuple(map(advice.as_alert, raised))
+        alerts = tuple(retold(each, Severity.ALERT) for each in raised)
         first = today_section(found.curve, found.book, alerts, advice.book_gaps(run))
         sections = _sections(store, found, alerts, advice.other_gaps(found, run))
     whole = content.Report(*_titles(today, asked.title), first, sections, alerts, asked.stamp)

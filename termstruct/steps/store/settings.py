@@ -39,6 +39,9 @@ def set_one(request: SettingsSet, space: Workspace) -> Listing:
         value = option.value.parse(request.value)
         value = space.market(value) if key == "market" else value
     space.store.settings.update({key: value})
+    if key == "history" and value not in (label for _, label in space.store.curves.labels()):
+        words = f"No curves have the label {value!r} yet. Load them with "
+        space.tell(Notice(Code.NO_CURVE, words, Command("ingest curves", "FILE", label=value), "."))
     return listed(request, space)
 
 
