@@ -10,7 +10,7 @@ from termstruct.db.connection import Database
 from termstruct.db.tables import curves, instruments, layouts, markets, settings
 from termstruct.errors import InputError, StoreError, listing, suggestion
 from termstruct.markets import Convention
-from termstruct.markets.records import market_from_record, market_record
+from termstruct.markets.conventions import market_from_record, market_record
 from termstruct.notices import Use
 
 

@@ -13,8 +13,8 @@ from termstruct.instruments.kinds import FLOATER
 from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.schedule import DATE_TERMS, refuse
 from termstruct.markets import Convention, convention
+from termstruct.markets.conventions import floater_rules
 from termstruct.markets.dates import DateLike, as_date
-from termstruct.markets.indices import floater_rules
 
 _PRICES = (2.5, 250.0)
 

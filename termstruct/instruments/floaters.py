@@ -17,8 +17,8 @@ from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
 from termstruct.instruments.schedule import refuse, schedule, term_problems
 from termstruct.markets import Convention
+from termstruct.markets.conventions import floater_rules
 from termstruct.markets.dates import DateLike, as_days
-from termstruct.markets.indices import floater_rules
 from termstruct.notices import Command, Notice, Use, clause
 
 _WIDEST_MARGIN = 0.04

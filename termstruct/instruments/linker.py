@@ -25,8 +25,8 @@ from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.schedule import DATE_TERMS, refuse, schedule
 from termstruct.instruments.yields import dirty_price_from_yield
 from termstruct.markets import Convention, convention
+from termstruct.markets.conventions import linker_rules
 from termstruct.markets.dates import DateLike, as_date
-from termstruct.markets.indices import linker_rules
 
 
 @dataclass(frozen=True, init=False, repr=False)

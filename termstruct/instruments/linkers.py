@@ -24,8 +24,8 @@ from termstruct.instruments.indexation import (
 from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.schedule import refuse, schedule, term_problems
 from termstruct.instruments.yields import yield_from_dirty_price, yield_risk
+from termstruct.markets.conventions import linker_rules
 from termstruct.markets.dates import MISSING, DateLike, as_date, as_days
-from termstruct.markets.indices import linker_rules
 from termstruct.notices import Command, Notice, Use, clause
 
 _SHORT_DAYS = 548

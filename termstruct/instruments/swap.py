@@ -12,8 +12,8 @@ from termstruct.instruments.fixings import market_view
 from termstruct.instruments.payments import Cashflows
 from termstruct.instruments.swaps import Legs, Swaps, maturity_days, spot_day
 from termstruct.markets import Convention, convention
+from termstruct.markets.conventions import swap_rules
 from termstruct.markets.dates import DateLike, as_date, as_dates
-from termstruct.markets.indices import swap_rules
 from termstruct.tenors import tenor_years
 
 

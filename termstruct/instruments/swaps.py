@@ -20,8 +20,8 @@ from termstruct.instruments.grouping import Tabled
 from termstruct.instruments.payments import Cashflows, Resets
 from termstruct.instruments.schedule import refuse
 from termstruct.markets import Convention
+from termstruct.markets.conventions import swap_rules
 from termstruct.markets.dates import DateLike, as_dates, as_days, day_in, split
-from termstruct.markets.indices import swap_rules
 from termstruct.markets.rule_books import SwapRules
 from termstruct.notices import Command, clause
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.instruments.swaps import periods_between
+from termstruct.markets.conventions import swap_rules
 from termstruct.markets.dates import as_days
-from termstruct.markets.indices import swap_rules
 from termstruct.pricing.book import Group
 from termstruct.pricing.discounting import (
     Figures,

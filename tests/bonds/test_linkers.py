@@ -10,8 +10,8 @@ import termstruct as ts
 from termstruct.instruments import InflationLinkedBond
 from termstruct.instruments.fixings import one_day
 from termstruct.instruments.indexation import PriceIndex
+from termstruct.markets.conventions import linker_rules
 from termstruct.markets.dates import as_days
-from termstruct.markets.indices import linker_rules
 
 DAY = "2025-07-01"
 MONTHS = pd.date_range("2019-01-01", "2025-05-01", freq="MS")

@@ -8,7 +8,7 @@ import pytest
 
 import termstruct as ts
 from termstruct.markets import conventions, known_markets
-from termstruct.markets.records import market_from_record, market_record
+from termstruct.markets.conventions import market_from_record, market_record
 
 YEN = """
 [yen]
