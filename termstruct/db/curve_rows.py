@@ -10,8 +10,8 @@ from typing import Any
 from sqlalchemy import func, select
 
 from termstruct.curves import CompoundedCurve, Curve, CurveFit, FitSettings
-from termstruct.curves.fitting.history_screen import LOOK_BACK
 from termstruct.curves.fitting.result import RESIDUALS
+from termstruct.curves.fitting.screening import LOOK_BACK
 from termstruct.curves.fitting.stored import details_of, residual_columns
 from termstruct.db.connection import Database
 from termstruct.db.messages import with_notices

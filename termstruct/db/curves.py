@@ -18,7 +18,7 @@ from termstruct.codes import Code
 from termstruct.curves import Curve, CurveFit, curve_from_record
 from termstruct.curves.fitting.stored import FitDetails, restored_fit
 from termstruct.curves.parametric import PARAMETERS
-from termstruct.curves.stack import CurveStack
+from termstruct.curves.records import CurveStack
 from termstruct.db.connection import Database, Day, between
 from termstruct.db.curve_rows import (
     RESIDUAL_COLUMNS,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from termstruct.curves.fitting.reasons import Reason
+from termstruct.curves.fitting.quotes import Reason
 from termstruct.db import Store, inventory
 from termstruct.demo import law
 from termstruct.demo.market import Market

@@ -14,7 +14,7 @@ from termstruct.curves import (
     fit_yields,
 )
 from termstruct.curves.compounding import from_continuous, to_continuous
-from termstruct.curves.stack import CurveStack
+from termstruct.curves.records import CurveStack
 from termstruct.errors import ExtrapolationWarning, InputError
 from termstruct.names import COMPOUNDINGS
 

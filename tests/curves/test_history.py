@@ -10,7 +10,7 @@ from benchmarks.curve_data import simulated_quotes
 from termstruct.codes import Code, Severity
 from termstruct.curves import Svensson, fit_curve
 from termstruct.curves.breakeven import breakeven
-from termstruct.curves.fitting.reasons import Reason
+from termstruct.curves.fitting.quotes import Reason
 from termstruct.db import Store
 from termstruct.errors import FitError, TermstructWarning, UsageError
 from termstruct.instruments import cashflows

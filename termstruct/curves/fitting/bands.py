@@ -4,13 +4,12 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.curves.base import Curve
-from termstruct.curves.fitting.kernel_ridge import kernel_covariance
+from termstruct.curves.discount_function import SplineCurve
+from termstruct.curves.fitting.linear import kernel_covariance, spline_covariance
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.fitting.settings import FitSettings
 from termstruct.curves.fitting.solve import anchored, penalty
-from termstruct.curves.fitting.spline import spline_covariance
 from termstruct.curves.parametric import Svensson, loadings
-from termstruct.curves.spline import SplineCurve
 from termstruct.errors import FitError
 
 _STEP = 0.005  # years; a forward is taken over this period

@@ -8,8 +8,7 @@ from termstruct.arrays import FloatArray, IntArray
 from termstruct.codes import Code
 from termstruct.curves.base import unchecked
 from termstruct.curves.fitting.payments import PaymentMatrix
-from termstruct.curves.interpolated import InterpolatedCurve
-from termstruct.curves.interpolation import LOG_LINEAR, Interpolation
+from termstruct.curves.interpolated import LOG_LINEAR, InterpolatedCurve, Interpolation
 from termstruct.errors import FitError
 from termstruct.notices import Notice
 

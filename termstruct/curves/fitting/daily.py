@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 
 from termstruct.curves.base import Curve, restated
-from termstruct.curves.fitting.history_screen import DAYS_COMPARED, LOOK_BACK, DayYields
 from termstruct.curves.fitting.prices import fit_prices, select_prices, yields_of
 from termstruct.curves.fitting.quotes import Rows, take
 from termstruct.curves.fitting.result import CurveFit
+from termstruct.curves.fitting.screening import DAYS_COMPARED, LOOK_BACK, DayYields
 from termstruct.curves.fitting.settings import FitSettings
-from termstruct.curves.fitting.swaps import fit_swap_rates
-from termstruct.curves.fitting.tables import by_tenor, fit_tenors
+from termstruct.curves.fitting.tables import by_tenor, fit_swap_rates, fit_tenors
 from termstruct.curves.parametric import CompoundedCurve, NelsonSiegel, Svensson
 from termstruct.curves.records import curve_from_record
 from termstruct.errors import FitError, InputError, TermstructError, listing

@@ -13,12 +13,11 @@ from termstruct.codes import Code
 from termstruct.curves.base import restated
 from termstruct.curves.fitting import quotes as day
 from termstruct.curves.fitting.daily import DailyInputs
-from termstruct.curves.fitting.history_screen import LOOK_BACK
 from termstruct.curves.fitting.prices import fit_prices, select_prices
 from termstruct.curves.fitting.result import CurveFit
+from termstruct.curves.fitting.screening import LOOK_BACK
 from termstruct.curves.fitting.settings import FitSettings
-from termstruct.curves.fitting.swaps import fit_swap_rates
-from termstruct.curves.fitting.tables import by_tenor, fit_tenors
+from termstruct.curves.fitting.tables import by_tenor, fit_swap_rates, fit_tenors
 from termstruct.curves.parametric import Svensson
 from termstruct.curves.units import check_bare_tenors
 from termstruct.errors import DataWarning, TermstructWarning, choose, listing

@@ -1,13 +1,54 @@
-"""A day's instruments as one sparse matrix of payments, which is all that a fitter sees."""
+"""A day's instruments as one sparse matrix of payments, which is all that a fitter sees.
+
+Their price errors to first order are a matrix too, in which each bond builds on an earlier one.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
 from termstruct.curves.base import Curve
-from termstruct.curves.fitting.chained import Chained, Linearised, payment_loops
+
+
+class _Chained(NamedTuple):
+    """A sparse matrix whose row i is its own entries plus a factor times its parent row."""
+
+    starts: IntArray
+    columns: IntArray
+    values: FloatArray
+    parents: IntArray
+    factors: FloatArray
+
+    def times(self, dense: FloatArray) -> FloatArray:
+        """The product with a matrix that has a row for each time."""
+        out = np.zeros((len(self.parents), dense.shape[1]))
+        _payment_loops().add_product(*self, np.ascontiguousarray(dense), out)
+        return out
+
+
+class Linearised(NamedTuple):
+    """Weighted errors near a curve: ``target - exposure(I)``, I the integrated forward by time."""
+
+    derivative: _Chained
+    target: FloatArray
+    errors: FloatArray
+    """Those on the curve itself."""
+
+    def exposure(self, integrals: FloatArray) -> FloatArray:
+        """How far each weighted yield moves with each column of integrated forwards."""
+        return self.derivative.times(integrals)
+
+
+@cache
+def _payment_loops() -> ModuleType:
+    """The compiled loops, which bring in numba and so are imported late."""
+    from termstruct.curves.fitting.loops import payments
+
+    return payments
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +171,8 @@ class PaymentMatrix:
             return Linearised(derivative, self.yields * weights, np.zeros(len(scales)))
         matrix = self._chained
         values, out = np.empty(len(matrix.values)), np.zeros((3, len(scales)))
-        payment_loops().linearise(*matrix, self.prices, scales, integral, values, out)
-        derivative = Chained(matrix.starts, matrix.columns, values, matrix.parents, out[0])
+        _payment_loops().linearise(*matrix, self.prices, scales, integral, values, out)
+        derivative = _Chained(matrix.starts, matrix.columns, values, matrix.parents, out[0])
         return Linearised(derivative, out[2], out[1])
 
     @cached_property
@@ -140,20 +181,20 @@ class PaymentMatrix:
         return self.amounts * np.exp(-self.yields[self.rows] * self.times[self.columns])
 
     @cached_property
-    def _chained(self) -> Chained:
+    def _chained(self) -> _Chained:
         starts, columns = (
             np.zeros(len(self.starts), np.int64),
             np.zeros(len(self.columns), np.int64),
         )
         rest, parents, factors = self._unchained(np.zeros(len(columns)))[2:]
-        payment_loops().chain(
+        _payment_loops().chain(
             self.starts, self.columns, self.amounts, starts, columns, rest, parents, factors
         )
-        return Chained(starts, columns[: starts[-1]], rest[: starts[-1]], parents, factors)
+        return _Chained(starts, columns[: starts[-1]], rest[: starts[-1]], parents, factors)
 
-    def _unchained(self, values: FloatArray) -> Chained:
+    def _unchained(self, values: FloatArray) -> _Chained:
         count = len(self.prices)
-        return Chained(
+        return _Chained(
             self.starts, self.columns, values, np.zeros(count, np.int64), np.zeros(count)
         )
 
@@ -163,5 +204,5 @@ def _yields(
 ) -> tuple[FloatArray, FloatArray]:
     """Continuous yields, which overwrite the guess, and dollar durations."""
     durations = np.empty(len(prices))
-    payment_loops().solve_yields(starts, times, amounts, prices, guess, durations)
+    _payment_loops().solve_yields(starts, times, amounts, prices, guess, durations)
     return guess, durations

@@ -1,9 +1,10 @@
-"""One day's quotes: taken from a frame, checked, priced and selected."""
+"""One day's quotes: taken from a frame, checked, priced, and selected or left out with a reason."""
 
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from numpy.typing import NDArray
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.curves.fitting.payments import PaymentMatrix
-from termstruct.curves.fitting.reasons import Reason
 from termstruct.curves.fitting.settings import FLOATER, KINDS, LINKER, FitSettings
 from termstruct.errors import FitError, InputError, choose, listing
 from termstruct.instruments import Cashflows, cashflows, price_problems
@@ -33,6 +33,40 @@ _READ = frozenset(("date", *_REQUIRED, *_OPTIONAL))
 _SHORTEST_BILL, _SHORTEST_BOND = 14 / 365, 0.25
 _SHORTEST_LINKER = 1.5  # shorter ones carry the season's inflation, and some that is already known
 _NOMINAL_QUOTE_LAG = 8
+
+
+class Reason(Enum):
+    """Every value of the residuals' field ``reason``. A quote that is used has an empty one.
+
+    Stores keep these values and users' scripts read them, so they are a format, and never change.
+    Some have a place for a detail.
+    """
+
+    EXCLUDED = "excluded by the user"
+    NO_WEIGHT = "given no weight by the user"
+    OTHER_KIND = "not of the kinds asked for"
+    BILL = "a plain fit takes no bills"
+    TOO_SHORT = "under {} to run"
+    TOO_LONG = "over {} to run"
+    OTHER_TERMS = "not the market's frequency or day count"
+    OTHER_CURRENCY = "in another currency"
+    INDEXED_PRICE = "a dirty price includes the index ratio"
+    NOMINAL_PRICE = "quoted in nominal terms, with an eight-month lag"
+    MISSING = "no {}"
+    MATURED = "matured"
+    SAME_MATURITY = "matures with {}"
+    SCREENED = "screened: {}"
+
+    def field(self, detail: str = "") -> str:
+        """The field's value."""
+        return self.value.format(detail)
+
+    def is_that_of(self, field: str) -> bool:
+        """Whether a value of the field is this reason, with whatever detail."""
+        head, place, tail = self.value.partition("{}")
+        return field == self.field(field[len(head) : len(field) - len(tail)] if place else "")
+
+
 _NO_PRICE, _MATURED = Reason.MISSING.field("price"), Reason.MATURED.field()
 INSTANT = 1e-5
 """The years that stand for a tenor of 0, at which no price would show a rate."""

@@ -1,4 +1,4 @@
-"""A fitted curve with its residuals and diagnostics."""
+"""A fitted curve with its residuals and diagnostics, and the bonds that are rich or cheap to it."""
 
 import datetime as dt
 import math
@@ -17,15 +17,19 @@ from termstruct.curves.compounding import from_continuous
 from termstruct.curves.fitting import quotes as day
 from termstruct.curves.fitting.bands import standard_errors
 from termstruct.curves.fitting.payments import PaymentMatrix
-from termstruct.curves.fitting.quotes import Rows
-from termstruct.curves.fitting.reasons import Reason
-from termstruct.curves.fitting.rich_cheap import rich_and_cheap
+from termstruct.curves.fitting.quotes import Reason, Rows
 from termstruct.curves.fitting.settings import FitSettings
 from termstruct.curves.fitting.solve import solve
 from termstruct.display import Result
-from termstruct.errors import FitError, InputError, check_probability
+from termstruct.errors import FitError, InputError, check_probability, choose
 from termstruct.markets import Convention
-from termstruct.names import BAND_LEVEL, FOLDS, RICH_CHEAP_COUNT
+from termstruct.names import (
+    BAND_LEVEL,
+    FOLDS,
+    LEAST_SCORED_DAYS,
+    RICH_CHEAP_COUNT,
+    RICH_CHEAP_RANKINGS,
+)
 from termstruct.notices import Notice
 
 _POOR_FIT_BP = 25
@@ -33,6 +37,8 @@ RESIDUALS = (
     *("id", "kind", "coupon", "maturity", "years", "price", "model_price"),
     *("yield", "model_yield", "error_bp", "weight", "used", "reason"),
 )
+
+_LEAST_DEVIATION_BP = 0.1  # below this a bond's spread has only been rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -192,7 +198,7 @@ class CurveFit(Result):
         >>> fit.rich_cheap(1)["side"].tolist()
         ['cheap', 'rich']
         """
-        return rich_and_cheap(self.residuals[self._rows["used"]], count, history, against)
+        return _rich_and_cheap(self.residuals[self._rows["used"]], count, history, against)
 
     def buckets(self, edges: Sequence[float] = (1, 3, 5, 7, 10, 20)) -> pd.DataFrame:
         """The errors of the quotes used, by maturity.
@@ -354,3 +360,41 @@ def poor_fit_warning(rows: Rows) -> Notice | None:
 def _rms(values: Iterable[float]) -> float:
     errors = np.asarray(values)
     return math.sqrt(errors @ errors / errors.size)
+
+
+def _rich_and_cheap(
+    used: pd.DataFrame, count: int, history: pd.DataFrame | None, against: str
+) -> pd.DataFrame:
+    """The table of ``CurveFit.rich_cheap``, from the residuals of the bonds used."""
+    if count < 1:
+        raise InputError(f"count must be 1 or more; got {count}.")
+    by_history = choose(against, RICH_CHEAP_RANKINGS, "comparison") == "history"
+    if history is not None:
+        used = _scored(used, history)
+    if by_history and (history is None or used["z_score"].isna().all()):
+        raise InputError(
+            f"A score against history needs a bond's errors on {LEAST_SCORED_DAYS} earlier days, "
+            "and none has as many. Fit more days."
+        )
+    key = "z_score" if by_history else "error_bp"
+    used = used.sort_values(key, ascending=False)
+    cheap = used[used[key] > 0].head(count).assign(side="cheap")
+    rich = used[used[key] < 0].tail(count).assign(side="rich")
+    return pd.concat([cheap, rich], ignore_index=True).drop(columns=["used", "reason"])
+
+
+def _scored(used: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
+    if not {"id", "error_bp"} <= set(history.columns):
+        raise InputError("history needs the columns id and error_bp, as earlier residuals have.")
+    if "used" in history:
+        history = history[history["used"]]
+    past = history.groupby("id")["error_bp"].agg(["count", "mean", "std"]).reindex(used["id"])
+    past.index = used.index
+    enough = past["count"] >= LEAST_SCORED_DAYS
+    mean, deviation = past["mean"].where(enough), past["std"].where(enough)
+    return used.assign(
+        past_days=past["count"].fillna(0).astype(int),
+        past_mean_bp=mean,
+        past_sd_bp=deviation,
+        z_score=(used["error_bp"] - mean) / deviation.clip(lower=_LEAST_DEVIATION_BP),
+    )

@@ -1,31 +1,52 @@
-"""Finding bad quotes, by comparing each with a flexible curve through the others.
+"""Finding bad quotes, against the day's other quotes or against each bond's own past.
 
-A parametric curve cannot be the judge: its own misfit would condemn good bonds and hide bad ones.
-The judge here is a penalised spline in the zero rate, made robust by reweighting.
+``screen`` compares each quote with a flexible curve through the others. A parametric curve cannot
+be the judge: its own misfit would condemn good bonds and hide bad ones. The judge here is a
+penalised spline in the zero rate, made robust by reweighting.
+
+``screen_history`` compares it with the same bond's quotes of the last few days. A bond's spread to
+its neighbours persists, so it is known far better from its own past than from the day's curve.
 """
 
+import datetime as dt
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from termstruct.arrays import BoolArray, FloatArray, IntArray
-from termstruct.curves.fitting.chained import Linearised
-from termstruct.curves.fitting.payments import PaymentMatrix
+from termstruct.codes import Code
+from termstruct.curves.fitting.payments import Linearised, PaymentMatrix
+from termstruct.notices import Notice
 
 CUT = 5.0
 """Standard deviations from the other bonds' curve at which a quote is left out."""
-MIN_BONDS = 8
+_MIN_BONDS = 8
 _LEAST_NOISE = 1.5e-4  # so that nothing within 7.5 bp is ever left out
 _SHORT = 1.0  # under this duration, a tick of price and not of yield is the measure of noise
 _SPACING = 0.3  # between knots, in log(t + 0.5)
 _CURVATURE = 0.0015  # the usual second difference of the coefficients, at ordinary rate levels
 
+LOOK_BACK = dt.timedelta(days=10)
+"""Quotes older than this play no part."""
+DAYS_COMPARED = 5
+NO_HISTORY = Notice(
+    Code.NO_PAST_QUOTES,
+    f"The {LOOK_BACK.days} days before have too few quotes of these bonds, so none was compared "
+    "with its own past.",
+)
+_MOVE_NEIGHBOURS = 9
+_MOVE_CUT = 6.0  # robust standard deviations
+_LEAST_MOVE = 5e-4
+
 
 def screen(instruments: PaymentMatrix) -> FloatArray:
     """For each bad quote its yield less what the others imply; NaN for each good one."""
     count = len(instruments)
-    if count < MIN_BONDS:
+    if count < _MIN_BONDS:
         return np.full(count, np.nan)
     splines = b_splines(instruments.times)
     years = instruments.durations / instruments.prices
@@ -77,7 +98,7 @@ def spline_share(linear: Linearised, times: FloatArray, errors: FloatArray) -> t
 
 
 @lru_cache(maxsize=32)
-def neighbourhoods(count: int, half: int) -> IntArray:
+def _neighbourhoods(count: int, half: int) -> IntArray:
     """A row for each place: itself and ``half`` places on each side, moved inwards at the ends."""
     first = np.clip(np.arange(count) - half, 0, count - 2 * half - 1)
     return first[:, None] + np.arange(2 * half + 1)
@@ -87,7 +108,7 @@ def _local_median(instruments: PaymentMatrix) -> FloatArray:
     """The median yield of each bond's neighbours by maturity, which no wild quote can move."""
     count, order = len(instruments), np.argsort(instruments.maturities, kind="stable")
     half = min(max(count // 20, 2), 7)
-    windows = instruments.yields[order][neighbourhoods(count, half)]
+    windows = instruments.yields[order][_neighbourhoods(count, half)]
     medians = np.empty(count)
     medians[order] = np.sort(windows, axis=1)[:, half]
     return medians
@@ -129,7 +150,7 @@ class _RobustSpline:
         """Factors that bring noisier short bonds down to the market's noise, so as to keep them."""
         factors, noise, shortest = np.ones(len(errors)), self._noise(errors), years <= _SHORT
         for members in (shortest, (years <= 3 * _SHORT) & ~shortest):
-            if len(own := errors[members]) >= MIN_BONDS:
+            if len(own := errors[members]) >= _MIN_BONDS:
                 factors[members] = min(noise / self._noise(own), 1.0)
         return factors
 
@@ -165,3 +186,55 @@ class _RobustSpline:
     def _noise(self, errors: FloatArray) -> float:
         median = self._loops.median_size(errors, self._sizes)
         return max(self._loops.MEDIAN_TO_DEVIATION * median, _LEAST_NOISE)
+
+
+@dataclass(frozen=True, eq=False)
+class DayYields:
+    """An earlier day's continuous yields, in order of id."""
+
+    ids: NDArray[np.str_]
+    yields: FloatArray
+
+    def of(self, ids: NDArray[np.str_]) -> FloatArray:
+        """These bonds' yields; NaN for one that was not quoted."""
+        places = np.minimum(self.ids.searchsorted(ids), len(self.ids) - 1)
+        return np.where(self.ids[places] == ids, self.yields[places], np.nan)
+
+
+def screen_history(
+    instruments: PaymentMatrix, ids: NDArray[np.str_], earlier: Sequence[DayYields]
+) -> FloatArray | None:
+    """For each bad quote, its change in yield less its neighbours'; NaN for each good one.
+
+    ``None`` means that no earlier day has enough of these bonds. The instruments are in order of
+    maturity. The median over the days is judged, so one bad earlier quote condemns nothing.
+    """
+    scale = np.minimum(instruments.durations / instruments.prices / _SHORT, 1.0)
+    changes = [instruments.yields - day.of(ids) for day in earlier]
+    changes = [each for each in changes if np.isfinite(each).sum() >= _MIN_BONDS]
+    if not changes:
+        return None
+    by_day = np.array([_less_neighbours(change) for change in changes])
+    counts = np.isfinite(by_day).sum(axis=0)
+    ordered, each = np.sort(by_day, axis=0), np.arange(len(ids))
+    lower, upper = ordered[(counts - 1) // 2, each], ordered[counts // 2, each]
+    # Between two middle values, the bond gets the benefit of the doubt.
+    moves = np.clip(0.0, lower, upper)
+    sizes = np.abs(moves) * scale
+    bad = sizes > max(_MOVE_CUT * 1.4826 * float(np.median(sizes[counts > 0])), _LEAST_MOVE)
+    # Against a single earlier quote, either may be the bad one. It is the one further from its
+    # neighbours.
+    today = _less_neighbours(instruments.yields)
+    bad &= (counts > 1) | (np.abs(today) > np.abs(today - moves))
+    return np.where(bad, moves, np.nan)
+
+
+def _less_neighbours(values: FloatArray) -> FloatArray:
+    """Each value less the median of the nine around it, itself included; NaNs are passed over."""
+    known = np.isfinite(values)
+    count = int(known.sum())
+    half = min(_MOVE_NEIGHBOURS, count - 1) // 2
+    windows = np.sort(values[known][_neighbourhoods(count, half)], axis=1)
+    gaps = np.full(len(values), np.nan)
+    gaps[known] = values[known] - windows[:, half]
+    return gaps

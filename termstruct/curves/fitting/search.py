@@ -15,8 +15,7 @@ import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.curves.base import unchecked
-from termstruct.curves.fitting.grid import local_minima, pair_scores
-from termstruct.curves.fitting.payments import PaymentMatrix
+from termstruct.curves.fitting.payments import Linearised, PaymentMatrix
 from termstruct.curves.parametric import ConsistentSvensson, NelsonSiegel, Svensson
 from termstruct.errors import FitError
 
@@ -90,10 +89,10 @@ class Search:
     """The search for one family's best curve, given instruments and weights that sum to 1."""
 
     def __init__(self, instruments: PaymentMatrix, weights: FloatArray, family: str) -> None:
-        from termstruct.curves.fitting.loops import descent, svensson
+        from termstruct.curves.fitting.loops import svensson
 
         self.instruments, self.family, self.penalty = instruments, family, Penalty()
-        self._nearest, self._loops = descent.nearest, svensson
+        self._loops = svensson
         self._roots = np.sqrt(weights)
         room = _BETA3_ROOM.get(family, (math.inf, math.inf))
         self._problem = svensson.problem(instruments.times, len(instruments), *room)
@@ -114,7 +113,7 @@ class Search:
 
     def pilot_fit(self) -> FloatArray:
         """A quick search that leaves the expansion near the answer, and gives weighted errors."""
-        typical = self._nearest(*_TYPICAL_TAUS, self._region(_TYPICAL_TAUS))
+        typical = self._loops.nearest(*_TYPICAL_TAUS, self._region(_TYPICAL_TAUS))
         self.expand_about(self._curve(self._at(typical)))
         self.penalty = Penalty().with_ridge(_EXTRA_RIDGES[-1])
         self._pilot = self._curve(self._lowest(False, 20, 1, 1e-2))
@@ -201,7 +200,7 @@ class Search:
 
     def _descend(self, start: Point, corners: FloatArray, tolerance: float) -> _Minimum:
         self._problem.penalty[:], beta = self.penalty.values, np.empty(4)
-        start, matrix = self._nearest(*start, corners), self.linear.derivative
+        start, matrix = self._loops.nearest(*start, corners), self.linear.derivative
         value, x, y, converged = self._loops.descend(
             self._problem, matrix, *start, corners, tolerance, beta
         )
@@ -216,13 +215,13 @@ class Search:
             first, last = _SEGMENTS[self.family]
             line = [(x, y) for x, y in np.linspace(first, last, points // 2).tolist()]
             scores = np.array([[self._at(point).value for point in line]])
-            places = sorted((k for _, _, k in local_minima(scores)), key=scores[0].item)
+            places = sorted((k for _, _, k in _local_minima(scores)), key=scores[0].item)
             # A line has so few basins that none is passed over.
             return [(0.0, line[k]) for k in places]
         grid, allowed = _grid(points, ordered)
         penalty = np.array(self.penalty.values)
-        scores = pair_scores(self.linear, self.instruments.times, penalty, grid, allowed)
-        return [(depth, (grid.item(i), grid.item(j))) for depth, i, j in local_minima(scores)]
+        scores = _pair_scores(self.linear, self.instruments.times, penalty, grid, allowed)
+        return [(depth, (grid.item(i), grid.item(j))) for depth, i, j in _local_minima(scores)]
 
 
 @cache
@@ -239,3 +238,35 @@ def _values(curve: Svensson) -> tuple[float, ...]:
 
 def _log_taus(curve: Svensson) -> Point:
     return math.log(curve.tau1), math.log(curve.tau2)
+
+
+def _pair_scores(
+    errors: Linearised,
+    times: FloatArray,
+    penalty: FloatArray,
+    grid: FloatArray,
+    allowed: BoolArray,
+) -> FloatArray:
+    """The linearised objective for each pair of log taus; infinite where it is not allowed."""
+    from termstruct.curves.fitting.loops.grid import orthogonalise, score_pairs
+
+    t, taus = times[:, None], np.exp(grid)
+    decay = np.exp(t * (-1 / taus))
+    slope = taus * (1 - decay)
+    design = errors.exposure(np.concatenate([slope, slope - t * decay, t, t], axis=1))
+    design[:, -2], sums = errors.target, np.zeros((3, design.shape[1]))
+    orthogonalise(design, penalty[1], sums)
+    scores = np.where(allowed, 0.0, np.inf)
+    score_pairs(design.T @ design, sums[2], grid, penalty, scores)
+    return scores
+
+
+def _local_minima(scores: FloatArray) -> list[tuple[float, int, int]]:
+    """The depth, row and column of each local minimum, lowest first."""
+    from termstruct.curves.fitting.loops.grid import valley_floors
+
+    bordered = np.full((2, scores.shape[0] + 2, scores.shape[1] + 2), np.inf)
+    bordered[0, 1:-1, 1:-1], minima = scores, np.empty(scores.shape)
+    valley_floors(bordered[0], bordered[1], minima)
+    rows, columns = np.nonzero(minima < np.inf)
+    return sorted(zip(minima[rows, columns].tolist(), rows.tolist(), columns.tolist(), strict=True))

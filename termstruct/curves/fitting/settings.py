@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from termstruct.curves.interpolation import LOG_LINEAR
+from termstruct.curves.interpolated import LOG_LINEAR
 from termstruct.curves.parametric import Svensson
 from termstruct.curves.records import curve_from_record
 from termstruct.errors import InputError, UnsupportedError, choose

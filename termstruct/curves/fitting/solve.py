@@ -8,13 +8,12 @@ from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.curves.base import Curve, restated
 from termstruct.curves.fitting.bootstrap import bootstrap_bonds, forward_warnings
-from termstruct.curves.fitting.kernel_ridge import fit_kernel_ridge
+from termstruct.curves.fitting.linear import fit_kernel_ridge, fit_spline
 from termstruct.curves.fitting.payments import PaymentMatrix
 from termstruct.curves.fitting.quotes import INSTANT
 from termstruct.curves.fitting.screening import rate_scale, spline_share
 from termstruct.curves.fitting.search import NO_FIT, TAU_RANGE, Optimum, Penalty, Search
 from termstruct.curves.fitting.settings import TAUS, FitSettings
-from termstruct.curves.fitting.spline import fit_spline
 from termstruct.curves.parametric import Svensson
 from termstruct.errors import FitError
 from termstruct.notices import Notice

@@ -307,7 +307,7 @@ class _Past:
         return ids
 
     def _zero_rates(self, key: tuple[str, str], years: tuple[float, ...]) -> dict[int, Any]:
-        from termstruct.curves.stack import CurveStack
+        from termstruct.curves.records import CurveStack
 
         if not (records := self._records(*key)):
             return {}
