@@ -11,8 +11,7 @@ from termstruct.models import TermStructureModel
 from termstruct.models.short_rate.one_factor import OneFactor, one_factor_form
 from termstruct.pricing.claims import Claim
 from termstruct.pricing.engines.gaussian_steps import price_deviation
-from termstruct.pricing.engines.pde_grid import Solver
-from termstruct.pricing.engines.pde_mesh import rate_envelope
+from termstruct.pricing.engines.pde_grid import Solver, rate_envelope
 
 _TOLERANCE = 5e-6
 _SOLVED: WeakKeyDictionary[OneFactor, dict[int, CubicSpline]] = WeakKeyDictionary()

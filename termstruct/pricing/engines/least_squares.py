@@ -4,6 +4,9 @@ The method is Longstaff and Schwartz's (2001). Each regression also fits a hedge
 shocks, whose gains have a mean of zero and are taken out (Potters, Bouchaud and Sestovic, 2001).
 Each half of the paths follows the other half's regression, so no path knows its own future.
 American exercise is allowed at two frequencies on the same paths, and extrapolated.
+
+The regressors are cubic splines in the one direction of the state that explains most of the claim's
+value, and low powers of the other directions.
 """
 
 import math
@@ -12,16 +15,21 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import ndtr
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.models import TermStructureModel
 from termstruct.pricing.claims import CALL, PUT, Claim
 from termstruct.pricing.engines.base import EnginePrice, ValueFunction
 from termstruct.pricing.engines.discounting import todays_discount
-from termstruct.pricing.engines.exercise_paths import ExercisePaths, exercise_paths
 from termstruct.pricing.engines.gaussian_steps import forward_mean
-from termstruct.pricing.engines.regression import Regressors, least_squares
+from termstruct.pricing.engines.paths import ExercisePaths, exercise_paths
 from termstruct.pricing.engines.repricer import BP, Repricer, ZeroRateMove, moved_by, present_terms
+
+_KNOTS = ndtr(np.array([-2.0, -1.4, -0.9, -0.45, 0.0, 0.45, 0.9, 1.4, 2.0]))
+_TAILS = (0.0005, 0.9995)
+_PATHS_A_KNOT = 400
+_SAMPLE = 4000
 
 _LONG_STEP = 0.25  # years, between the rarer chances of American exercise
 _NEAR = 2.5 * BP  # a move within this of a solved one keeps its exercise policy
@@ -29,6 +37,57 @@ _POLICY_LOSS = 0.002  # of the option's value: an allowance for exercising by a 
 _WIDE, _LARGEST_BIAS = 25 * BP, 0.05
 _NEWTON_STEPS = 6
 _COLUMNS = 16
+
+
+@dataclass(frozen=True)
+class _Regressors:
+    """``rotation @ (state - centre)`` gives uncorrelated coordinates, the most telling first."""
+
+    centre: FloatArray
+    rotation: FloatArray
+    knots: FloatArray
+    ends: FloatArray
+
+    @classmethod
+    def suited_to(cls, states: FloatArray, targets: FloatArray) -> "_Regressors":
+        """Coordinates for states (factors by paths), led by those that best explain the targets."""
+        states = states.astype(float)
+        centre = states.mean(axis=1, keepdims=True)
+        centred = states - centre
+        variances, vectors = np.linalg.eigh(centred @ centred.T / states.shape[1])
+        varying = variances > max(1e-10 * variances[-1], 1e-18)
+        if not varying.any():
+            return cls(centre, np.zeros((0, len(states))), np.zeros(0), np.zeros(2))
+        whiten = (vectors[:, varying] / np.sqrt(variances[varying])).T
+        slopes = whiten @ (centred @ targets.T)
+        rotation = np.linalg.qr(np.hstack([slopes, np.eye(len(whiten))]))[0].T @ whiten
+        knots = _KNOTS if states.shape[1] >= _PATHS_A_KNOT * len(_KNOTS) else _KNOTS[2:-2:2]
+        points = np.quantile(rotation[0] @ centred[:, :_SAMPLE], [*_TAILS, *knots])
+        return cls(centre, rotation, points[2:], points[:2])
+
+    def __call__(self, states: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The functions for the value, and fewer for its slopes; each functions by paths."""
+        one = np.ones((1, states.shape[1]))
+        if not len(self.rotation):
+            return one, one
+        u = self.rotation @ (states - self.centre)
+        main, rest = np.clip(u[:1], *self.ends), u[1:]
+        square, beyond = main * main, np.maximum(main - self.knots[:, None], 0.0)
+        # Past the last paths the spline goes on in a straight line.
+        tails = [np.minimum(u[:1] - main, 0.0), np.maximum(u[:1] - main, 0.0)]
+        value = [one, main, square, square * main, beyond * beyond * beyond, *tails]
+        smooth = np.vstack([one, main, square, beyond[::2] ** 2])
+        if len(rest):
+            value += [rest[0] * smooth, rest[0] ** 2 * smooth[:3]]
+            value += [each * np.vstack([smooth[:3], rest[0], each]) for each in rest[1:]]
+        return np.vstack(value), np.vstack([smooth, rest[:1]])
+
+
+def _least_squares(gram: FloatArray, moments: FloatArray) -> FloatArray:
+    """Coefficients from the normal equations, with a little ridge for functions that coincide."""
+    scale = np.sqrt(np.maximum(np.diag(gram), 1e-300))[:, None]
+    scaled = gram / scale / scale.T + 1e-11 * np.eye(len(gram))
+    return np.asarray(np.linalg.solve(scaled, moments / scale) / scale)
 
 
 @dataclass(frozen=True)
@@ -41,7 +100,7 @@ class _Pass:
 
     values: FloatArray
     flows: FloatArray
-    fits: list[tuple[Regressors, FloatArray]]
+    fits: list[tuple[_Regressors, FloatArray]]
 
 
 def _roll_back(run: ExercisePaths, cash: FloatArray, strikes: FloatArray) -> _Pass:
@@ -54,17 +113,19 @@ def _roll_back(run: ExercisePaths, cash: FloatArray, strikes: FloatArray) -> _Pa
     for k in range(last - 1, -1, -1):
         values += cash[k + 1, :, None]
         values *= run.discounts[k]
-        regressors = Regressors.suited_to(run.states[k], np.vstack([values[0], run.discounts[k]]))
+        regressors = _Regressors.suited_to(run.states[k], np.vstack([values[0], run.discounts[k]]))
         level, slopes = regressors(run.states[k])
         design = np.vstack([level, *(slopes * shock for shock in run.shocks[k])])
         grams = [design[:, half] @ design[:, half].T for half in halves]
         moments = [design[:, half] @ values[:, half].T for half in halves]
         going_on, n = np.empty_like(values), len(level)
         for half, gram, moment in zip(halves, grams[::-1], moments[::-1], strict=True):
-            coefficients = least_squares(gram, moment).T
+            coefficients = _least_squares(gram, moment).T
             going_on[:, half] = coefficients[:, :n] @ level[:, half]
             values[:, half] -= coefficients[:, n:] @ design[n:, half]
-        fits.append((regressors, least_squares(grams[0] + grams[1], moments[0] + moments[1])[:n].T))
+        fits.append(
+            (regressors, _least_squares(grams[0] + grams[1], moments[0] + moments[1])[:n].T)
+        )
         if k == 0:  # today's choice is one for all paths
             going_on[:] = values.mean(axis=1, keepdims=True)
         for side, taken in ((PUT, np.less), (CALL, np.greater)):

@@ -1,20 +1,202 @@
-"""The finite-difference solver for any one-factor model, refined until its answer converges."""
+"""The finite-difference solver for any one-factor model, refined until its answer converges.
 
+The nodes move with the path that the rate is expected to take: around it, fanning out with the
+standard deviation, for a model on the whole line; in proportion to it for a positive one. A small
+volatility or an early exercise then loses no accuracy.
+"""
+
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import FitError, UnsupportedError
 from termstruct.models.short_rate.one_factor import OneFactor
 from termstruct.pricing.claims import GridClaim
-from termstruct.pricing.engines.pde_mesh import Layout, plan
+
+_INTERVALS = 64
+_LONGEST_STEP = 0.25
+_DEVIATIONS = 6.0
+_LEAST_DEVIATION = 1e-6
+_WILDEST = 6.0  # the standard deviation of the log discount factor beyond which no grid will do
+_HIGHEST = 1e3  # discounting ends a path long before it gets to this rate
+_KNEE = 0.25  # positive nodes are spaced as squares below this share of the centre, as logs above
 
 _EDGE_WEIGHT = 1e-7
 _WIDENINGS = 24
 _MOST_CELLS = 4e6
 _WORST = 10  # times the tolerance, accepted from the finest grid that memory allows
+
+
+@dataclass(frozen=True)
+class RateEnvelope:
+    """The rate's expected path and standard deviation, from the drift linearised about it."""
+
+    times: FloatArray
+    centre: FloatArray
+    deviation: FloatArray
+    discount_deviation: float
+
+
+def rate_envelope(dynamics: OneFactor, end: float) -> RateEnvelope:
+    """Integrate the mean and variance of x, and the variance of its integral, up to ``end``."""
+    positive = dynamics.model.positive
+    times = end * np.linspace(0, 1, 33) ** 2
+    fitted = dynamics.forward is not None
+    centre = dynamics.forward(times) if dynamics.forward else np.full(len(times), dynamics.start)
+    variance, covariance, integral = np.zeros(len(times)), np.zeros(len(times)), 0.0
+    local = _linearised(dynamics)
+    for k, dt in enumerate(np.diff(times).tolist()):
+        level = max(centre[k], 1e-8) if positive else centre[k]
+        drift, slope, rate = local(level, times[k : k + 1])
+        if not fitted:
+            moved = level + drift * _grown(slope, dt)
+            centre[k + 1] = min(max(moved, level / 100), max(level, 1.0)) if positive else moved
+        elif positive:
+            slope = min(slope, (centre[k + 1] - level) / dt / level)
+        noise = rate * (max(centre[k + 1] / level, 1.0) if positive else 1.0)
+        variance[k + 1] = variance[k] + (2 * slope * variance[k] + noise) * _grown(2 * slope, dt)
+        if positive:
+            variance[k + 1] = min(variance[k + 1], 1.0)
+            continue
+        change = (slope * covariance[k] + variance[k : k + 2].mean()) * _grown(slope, dt)
+        integral += (2 * covariance[k] + change) * dt
+        covariance[k + 1] = covariance[k] + change
+        if not integral < _WILDEST**2:
+            raise UnsupportedError(
+                f"This {dynamics.model.name} model has no usable prices beyond about "
+                f"{times[k]:.3g} years: it reverts too little for its volatility, so that the "
+                f"rate's standard deviation is {math.sqrt(variance[k]):.0%} by then. Estimate it "
+                "on a longer series, or with kappa fixed at a positive value."
+            )
+    if fitted and not positive:
+        centre = centre + covariance  # the mean lies above the forward rate by this convexity
+    deviation = np.maximum(np.sqrt(variance), _LEAST_DEVIATION)
+    return RateEnvelope(times, centre, deviation, math.sqrt(max(integral, 0.0)))
+
+
+def _linearised(dynamics: OneFactor) -> Callable[[float, FloatArray], tuple[float, float, float]]:
+    """A function from a level and a time to the drift, its slope and the variance rate there."""
+    model = dynamics.model
+    if model.gaussian and model.built_in() and (line := model.linear_drift()):
+        # Intervals ask this of hundreds of Hull-White models, and tables took a third of the time.
+        (alpha, kappa), variance = line, model.diffusion(0.0) ** 2
+        return lambda level, _: (alpha - kappa * level, -kappa, variance)
+
+    def by_differences(level: float, time: FloatArray) -> tuple[float, float, float]:
+        bump = 1e-4 * (level if model.positive else 0.01)
+        drifts, variances = dynamics.table(np.array([[level, level + bump]]), time, strict=True)
+        return drifts[0, 0], (drifts[0, 1] - drifts[0, 0]) / bump, variances[0, 0]
+
+    return by_differences
+
+
+def _grown(rate: float, dt: float) -> float:
+    """The integral of exp(rate s) over a step."""
+    return math.expm1(min(rate * dt, 50.0)) / rate if rate else dt
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A family of nested grids: each level halves both spacings of the one before.
+
+    Nodes are ``anchor + focus sinh(.)`` from ``low`` to ``high`` in a coordinate u, with
+    x = centre + unit u on the whole line and x = unit sinh(u)^2 for a positive rate.
+    """
+
+    knots: FloatArray
+    first: float
+    positive: bool
+    centre: Callable[[FloatArray], FloatArray]
+    unit: Callable[[FloatArray], FloatArray]
+    anchor: float = 0.0
+    focus: float = 1.0
+    low: float = 0.0
+    high: float = 1.0
+    ceiling: float = math.inf
+
+    def times(self, level: int) -> FloatArray:
+        """Times through every knot, with shorter steps near today and where the nodes move fast."""
+        table, count = self._clock
+        at_knots = np.interp(self.knots, table, count)
+        steps = np.ceil(np.diff(at_knots)).astype(int) << level
+        index = np.concatenate([[0], np.cumsum(steps)])
+        times = np.interp(np.interp(np.arange(index[-1] + 1), index, at_knots), count, table)
+        times[index] = self.knots
+        return np.asarray(times)
+
+    @cached_property
+    def _clock(self) -> tuple[FloatArray, FloatArray]:
+        """Times, and the number of coarsest steps wanted up to each."""
+        end = self.knots[-1]
+        table = np.union1d(end * np.linspace(0, 1, 200) ** 4, self.knots)
+        count = table / min(_LONGEST_STEP, end / 12) + 2 * np.log1p(table / min(self.first, 0.25))
+        count[1:] += 4 * np.cumsum(np.abs(np.diff(np.log(self.unit(table)))))
+        return table, count
+
+    def nodes(self, times: FloatArray, level: int) -> FloatArray:
+        """A row of states for each time."""
+        a, b = np.arcsinh((np.array([self.low, self.high]) - self.anchor) / self.focus)
+        u = self.anchor + self.focus * np.sinh(np.linspace(a, b, (_INTERVALS << level) + 1))
+        u[0] = self.low
+        if self.positive:
+            return np.outer(self.unit(times), np.sinh(u) ** 2)
+        return np.asarray(self.centre(times)[:, None] + np.outer(self.unit(times), u))
+
+    def coordinate(self, times: FloatArray, x: FloatArray) -> FloatArray:
+        """The u of each state at its time."""
+        if self.positive:
+            return np.asarray(np.arcsinh(np.sqrt(np.maximum(x, 0) / self.unit(times))))
+        return (x - self.centre(times)) / self.unit(times)
+
+    def spanning(self, low: float, high: float) -> "_Layout":
+        """The layout from ``low`` to ``high``, as far as there is room."""
+        low = max(low, 0.0) if self.positive else low
+        return replace(self, low=low, high=min(high, self.ceiling))
+
+
+def plan(
+    dynamics: OneFactor,
+    knots: FloatArray,
+    first: float,
+    cover: tuple[FloatArray, FloatArray] | None = None,
+) -> _Layout:
+    """Lay out grids through the sorted ``knots`` (0 first), dense for an exercise at ``first``.
+
+    ``cover`` holds times and states that must lie inside, however unlikely they are.
+    """
+    view, positive = rate_envelope(dynamics, knots[-1]), dynamics.model.positive
+    centre = (positive and dynamics.forward) or PchipInterpolator(view.times, view.centre)
+    if positive:
+        # A free centre may start at zero or decay to it; a fitted one is held above it.
+        pad = min(0.05 * view.centre.max(), 0.2 * view.deviation.max()) + _LEAST_DEVIATION
+        pad *= dynamics.forward is None
+        layout = _Layout(knots, first, positive, centre, lambda t: _KNEE * (centre(t) + pad))
+        layout = replace(layout, ceiling=layout.coordinate(view.times, np.array(_HIGHEST)).min())
+    else:
+        reach = np.maximum.accumulate(view.deviation) ** 2
+        reach = reach + np.interp(min(first, 1.0), view.times, reach) / 2
+        if cover is not None:
+            reach += np.max((cover[1] - centre(cover[0])) ** 2) / _DEVIATIONS**2
+        layout = _Layout(
+            knots, first, positive, centre, lambda t: np.sqrt(np.interp(t, view.times, reach))
+        )
+    path = layout.coordinate(view.times, view.centre)
+    spread = layout.coordinate(view.times, view.centre + view.deviation) - path
+    lean = 0.0 if positive else view.discount_deviation
+    low = np.min(path - (_DEVIATIONS + lean) * spread)
+    high = np.max(path + _DEVIATIONS * spread)
+    if cover is not None:
+        inside = layout.coordinate(*cover)
+        low = min(low, inside.min() - 3 * spread.max())
+        high = max(high, inside.max() + 3 * spread.max())
+    layout = layout.spanning(low, high)
+    focus = max(2 * np.interp(first, view.times, spread), (layout.high - layout.low) / 200)
+    return replace(layout, anchor=float(np.interp(first, view.times, path)), focus=float(focus))
 
 
 @dataclass(frozen=True)
@@ -120,7 +302,7 @@ def _not_converged(dynamics: OneFactor, why: str) -> FitError:
     )
 
 
-def _build(dynamics: OneFactor, layout: Layout, level: int) -> Grid:
+def _build(dynamics: OneFactor, layout: _Layout, level: int) -> Grid:
     from termstruct.pricing.engines.pde_loops import advance
 
     times = layout.times(level)
