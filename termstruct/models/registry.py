@@ -5,7 +5,6 @@ from inspect import isabstract
 from types import MappingProxyType
 
 from termstruct.errors import InputError, choose
-from termstruct.models.short_rate import svensson_limit  # noqa: F401  (so that records find it)
 from termstruct.models.short_rate.base import Model
 from termstruct.models.short_rate.cir import CIR
 from termstruct.models.short_rate.ckls import CEV, CIRVR, CKLS, GBM, BrennanSchwartz, Dothan

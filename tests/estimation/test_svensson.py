@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import termstruct as ts
-from termstruct.models.short_rate.svensson_limit import SvenssonLimit
+from termstruct.models.short_rate.svensson import SvenssonLimit
 
 DT = 1 / 52
 NOISE = np.random.default_rng(6).standard_normal(300) * np.linspace(1e-4, 1e-3, 300)

@@ -27,7 +27,7 @@ from termstruct.models import (
     parameter,
     simulate,
 )
-from termstruct.models.short_rate.jets import jet
+from termstruct.models.short_rate.diffusion import jet
 
 CURVE = Svensson(0.04, -0.01, 0.02, -0.01, 1.5, 8.0)
 

@@ -10,8 +10,7 @@ from scipy.linalg import expm
 from termstruct.curves import NelsonSiegel, Svensson
 from termstruct.errors import InputError, UnsupportedError
 from termstruct.models import HullWhite, Vasicek, model_from_record
-from termstruct.models.gaussian.core import Coefficients, GaussianModel
-from termstruct.models.gaussian.dynamics import FactorDynamics
+from termstruct.models.gaussian.core import Coefficients, FactorDynamics, GaussianModel
 from termstruct.models.gaussian.nelson_siegel import DynamicNelsonSiegel
 
 CURVE = Svensson(0.04, -0.02, 0.01, 0.02, 1.5, 9.0)

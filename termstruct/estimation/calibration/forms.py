@@ -19,8 +19,7 @@ from termstruct.estimation.calibration.quotes import SwaptionQuotes
 from termstruct.estimation.problem import FittedModel
 from termstruct.models import HullWhite
 from termstruct.models.exponentials import affine_b
-from termstruct.models.gaussian.g2 import G2
-from termstruct.models.gaussian.piecewise import PiecewiseHullWhite
+from termstruct.models.gaussian.fitted import G2, PiecewiseHullWhite
 
 PERCENT = 0.01
 REVERSION, VOLATILITY, CORRELATION = (-0.5, 10.0), (0.0, 50.0), (-0.999, 0.999)

@@ -19,7 +19,7 @@ from termstruct.estimation.series.likelihood import conclude, search
 from termstruct.estimation.series.problem import BLOCK, Problem
 from termstruct.estimation.series.start import euler_estimate
 from termstruct.models import Model, lamperti
-from termstruct.models.short_rate.jets import Jet, Term
+from termstruct.models.short_rate.diffusion import Jet, Term
 from termstruct.names import HERMITE_VARIANTS
 from termstruct.notices import Notice
 

@@ -44,7 +44,7 @@ from termstruct.models import (
     simulate,
 )
 from termstruct.models.short_rate.simulation import time_grid
-from termstruct.models.short_rate.svensson_limit import SvenssonLimit
+from termstruct.models.short_rate.svensson import SvenssonLimit
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from termstruct.errors import FitError, InputError
 from termstruct.estimation.fit import Fit
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import NO_NOISE
-from termstruct.models.short_rate.svensson_limit import SvenssonLimit
+from termstruct.models.short_rate.svensson import SvenssonLimit
 from termstruct.notices import Notice
 
 NO_DECAY = 1e-3

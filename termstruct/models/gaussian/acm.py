@@ -9,8 +9,14 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.curves import Curve
-from termstruct.models.gaussian.core import Coefficients, GaussianModel, checked_array
-from termstruct.models.gaussian.dynamics import Autoregression, FactorDynamics, Transition
+from termstruct.models.gaussian.core import (
+    Autoregression,
+    Coefficients,
+    FactorDynamics,
+    GaussianModel,
+    Transition,
+    checked_array,
+)
 
 MONTH = 1 / 12
 YEARS = np.arange(1, 121) / 12

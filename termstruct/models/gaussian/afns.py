@@ -9,8 +9,7 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import InputError
-from termstruct.models.gaussian.core import Coefficients
-from termstruct.models.gaussian.dynamics import FactorDynamics
+from termstruct.models.gaussian.core import Coefficients, FactorDynamics
 from termstruct.models.gaussian.nelson_siegel import (
     FACTORS,
     LOWER,

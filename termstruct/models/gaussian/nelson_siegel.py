@@ -12,8 +12,14 @@ from termstruct.arrays import FloatArray
 from termstruct.curves import Curve
 from termstruct.curves.parametric import loadings
 from termstruct.errors import InputError, UnsupportedError
-from termstruct.models.gaussian.core import Coefficients, GaussianModel, checked_array
-from termstruct.models.gaussian.dynamics import Autoregression, FactorDynamics, Transition
+from termstruct.models.gaussian.core import (
+    Autoregression,
+    Coefficients,
+    FactorDynamics,
+    GaussianModel,
+    Transition,
+    checked_array,
+)
 from termstruct.models.short_rate.base import Parameter
 from termstruct.models.term_structure import Measure
 from termstruct.tenors import tenor_label

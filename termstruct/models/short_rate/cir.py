@@ -12,10 +12,9 @@ from termstruct.arrays import FloatArray
 from termstruct.errors import UnsupportedError
 from termstruct.models.exponentials import affine_b, phi
 from termstruct.models.short_rate import chi_square
-from termstruct.models.short_rate.affine import Affine, black
+from termstruct.models.short_rate.affine import FEW_PATHS, Affine, black
 from termstruct.models.short_rate.base import floats, parameter
 from termstruct.models.short_rate.family import CKLSFamily, lists_parameters
-from termstruct.models.short_rate.gaussian import FEW_PATHS
 
 # Beyond this size of chi-square, Black's formula errs by less than the exact one loses to rounding.
 _LOGNORMAL_SIZE = 1e8

@@ -8,9 +8,9 @@ from scipy.linalg import expm
 from scipy.special import gammainccinv, gammaln, ndtr, ndtri
 
 from termstruct.arrays import FloatArray
+from termstruct.models.short_rate.affine import normal_log_density
 from termstruct.models.short_rate.base import Model, floats, parameter
 from termstruct.models.short_rate.family import CKLSFamily, lists_parameters
-from termstruct.models.short_rate.gaussian import normal_log_density
 from termstruct.models.short_rate.vasicek import Vasicek
 
 _NO_LEVEL_EFFECT = 2e-4

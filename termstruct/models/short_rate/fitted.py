@@ -11,11 +11,11 @@ from termstruct.arrays import FloatArray
 from termstruct.curves import Curve
 from termstruct.errors import InputError
 from termstruct.models.exponentials import affine_b
+from termstruct.models.short_rate.affine import Gaussian, Transition
 from termstruct.models.short_rate.base import Model, Parameter, floats, parameter
 from termstruct.models.short_rate.cir import CIR
 from termstruct.models.short_rate.diffusion import Rate
 from termstruct.models.short_rate.family import lists_parameters
-from termstruct.models.short_rate.gaussian import Gaussian, Transition
 from termstruct.models.short_rate.shifted import Displaced
 from termstruct.models.short_rate.vasicek import Vasicek
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import FitError, InputError
+from termstruct.models.short_rate.affine import Gaussian, Transition
 from termstruct.models.short_rate.base import Parameter, floats
 from termstruct.models.short_rate.diffusion import Rate
-from termstruct.models.short_rate.gaussian import Gaussian, Transition
 
 Coefficient = float | Callable[[Rate], Rate]
 

@@ -19,9 +19,9 @@ from termstruct.errors import (
     UnsupportedError,
     counted,
 )
-from termstruct.models.short_rate import stepping
+from termstruct.models.short_rate import schemes
 from termstruct.models.short_rate.base import Model
-from termstruct.models.short_rate.stationary import stationary_quantile
+from termstruct.models.short_rate.generic import stationary_quantile
 from termstruct.models.term_structure import Measure, TermStructureModel
 from termstruct.names import FAN_LEVELS
 from termstruct.notices import Use
@@ -216,19 +216,19 @@ def simulate(
     _check_size(paths, grid)
     rng = _generator(seed)
     start = _start(model, r0, paths, grid[0], rng)
-    inner, offset = stepping.undisplaced(model, grid)
-    name = stepping.chosen_scheme(inner, scheme) if given is None else "exact"
+    inner, offset = schemes.undisplaced(model, grid)
+    name = schemes.chosen_scheme(inner, scheme) if given is None else "exact"
     x0 = np.maximum(start - offset[0], inner.floor(grid[0]))  # checked: this undoes rounding only
     if name == "exact":
-        values, parts, truncated = stepping.exact_paths(inner, x0, grid, given, rng), 1, 0
+        values, parts, truncated = schemes.exact_paths(inner, x0, grid, given, rng), 1, 0
     else:
-        automatic = stepping.enough_substeps(inner, x0, grid) if scheme is None else 1
+        automatic = schemes.enough_substeps(inner, x0, grid) if scheme is None else 1
         parts = automatic if substeps is None else _count(substeps, "substeps")
-        values, truncated = stepping.scheme_paths(inner, name, x0, grid, parts, rng)
+        values, truncated = schemes.scheme_paths(inner, name, x0, grid, parts, rng)
     values += offset[:, None]
     values[0] = start
     exploded = int(np.isnan(values[-1]).sum())
-    notes = stepping.path_warnings(inner, name, x0, grid, parts, truncated, exploded)
+    notes = schemes.path_warnings(inner, name, x0, grid, parts, truncated, exploded)
     for note in notes:
         warnings.warn(note, TermstructWarning, stacklevel=2)
     return Simulation(model, name, grid, values.T, parts, truncated, exploded, notes)
@@ -246,7 +246,7 @@ def _from_factors(
 
 
 def _check_size(paths: int, grid: FloatArray, factors: int = 1) -> None:
-    if _count(paths, "paths") * len(grid) * factors > stepping.MOST_VALUES:
+    if _count(paths, "paths") * len(grid) * factors > schemes.MOST_VALUES:
         raise InputError(
             f"{paths:,} paths at {len(grid):,} times need over 4 GB. Ask for fewer, or use longer "
             "steps with substeps."
@@ -271,7 +271,7 @@ def time_grid(steps: int | None, dt: float | None, times: ArrayLike | None) -> F
     if times is None and steps is not None and dt is not None:
         if not (isinstance(dt, Real) and 0 < dt < math.inf):
             raise InputError(f"dt must be a positive number of years, such as 1/252; got {dt!r}.")
-        if _count(steps, "steps") > stepping.MOST_VALUES:
+        if _count(steps, "steps") > schemes.MOST_VALUES:
             raise InputError(f"{steps:,} steps need over 4 GB. Ask for fewer.")
         return float(dt) * np.arange(steps + 1.0)
     if times is None or steps is not None or dt is not None:

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from termstruct.arrays import FloatArray
 from termstruct.models.exponentials import affine_b, phi
+from termstruct.models.short_rate.affine import Gaussian, Transition, normal_log_density
 from termstruct.models.short_rate.base import floats, parameter
 from termstruct.models.short_rate.family import CKLSFamily, lists_parameters
-from termstruct.models.short_rate.gaussian import Gaussian, Transition, normal_log_density
 
 
 class _ConstantGaussian(CKLSFamily, Gaussian):
