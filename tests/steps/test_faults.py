@@ -1,0 +1,152 @@
+"""Questions to which the command line, a job and Python could each give an answer of their own."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import termstruct as ts
+from termstruct.risk.history import TENORS
+from termstruct.risk.value_at_risk import ValueAtRisk
+from tests.conftest import CommandLine
+
+PLAIN = "id,coupon,maturity,notional,call_from\nten,2.25,2018-11-15,5e6,\n"
+PLAIN += "five,1.5,2013-11-30,3e6,\n"
+CALLABLE = PLAIN + "callable,4,2023-11-15,4e6,2010-11-15\n"
+
+
+@pytest.fixture(scope="module")
+def fed_store(shared, tmp_path_factory):
+    """The Federal Reserve's curves under three labels, with Treasury bills' rate from them."""
+    cli = CommandLine(tmp_path_factory.mktemp("fed") / "us.db")
+    spans = {"default": ("2008-09-02", "2008-12-31"), "fed": ("2006-01-01", "2008-12-31")}
+    spans |= {"old": ("2006-01-01", "2007-06-29"), "two": ("2008-12-30", "2008-12-31")}
+    for label, (start, end) in spans.items():
+        file = shared / "data/curves/fed-gsw-parameters.csv"
+        ts.steps.IngestCurves(file, market="us", label=label, start=start, end=end).run(cli.db)
+    return cli.db
+
+
+@pytest.fixture
+def us(cli, fed_store, monkeypatch):
+    cli.db.write_bytes(fed_store.read_bytes())
+    monkeypatch.chdir(cli.db.parent)
+    Path("plain.csv").write_text(PLAIN)
+    Path("callable.csv").write_text(CALLABLE)
+    return cli
+
+
+def job(cli, text, status=0):
+    Path("own.toml").write_text(text)
+    return cli("run", "own.toml", status=status)
+
+
+def test_risk_under_a_short_rate_estimate_is_one_figure(us):
+    us("short-rate", "--label", "fed")
+    with ts.Store(us.db) as store:
+        (series,) = store.rates.names()
+    us("estimate", series, "--model", "vasicek")
+    words = ("risk", "plain.csv", "--history", "fed", "--horizon", "1M")
+    typed = us.json(*words, "--estimate", 1, "--method", "model", "--seed", 1)[1]["value_at_risk"]
+    job(
+        us,
+        'market = "us"\n[portfolio]\nfile = "plain.csv"\nestimate_id = 1\n[risk]\n'
+        'history = "fed"\nmethod = "model"\nhorizon = "1M"\nseed = 1\n'
+        "[alerts]\nmax_age_days = inf\nmax_move_bp = inf\n",
+    )
+    with ts.Store(us.db) as store:
+        assert store.risk_results.latest(ValueAtRisk, "us").result.value_at_risk == typed
+    assert 0.5 < typed / us.json(*words, "--method", "historical")[1]["value_at_risk"] < 2
+
+
+def test_a_callable_has_one_value_under_one_history(us):
+    words = ("callable.csv", "--history", "fed")
+    priced = us.json("price", *words, "--measure", "history")[2]["dirty"]
+    for more in ((), ("--measure", "history")):
+        held = us.json("risk", *words, *more)[1]["holdings"][2]
+        assert held["value"] / 4e4 == pytest.approx(priced, abs=1e-9)
+    assert abs(us.json("price", "callable.csv", "--measure", "history")[2]["dirty"] - priced) > 0.1
+
+
+def test_a_short_history_is_mended_by_borrowing_one(us):
+    us("init", "--market", "us")
+    words = ("risk", "callable.csv", "--label", "two")
+    assert "--history fed" in us(*words, status=1).stderr
+    given = us.json(*words, "--history", "fed")
+    us("settings", "set", "history", "fed")
+    assert us.json(*words)[1]["value_at_risk"] == given[1]["value_at_risk"] > 0
+
+
+def test_python_sees_no_more_of_a_longer_history_than_the_command(us):
+    """The day before a holiday settles four days later."""
+    day = "2008-07-03"
+    typed = us.json("risk", "plain.csv", "--label", "fed", "--date", day)[1]["value_at_risk"]
+    with ts.Store(us.db) as store:
+        curves = store.curves.history("us", "fed").set_index("date")["curve"]
+    years = np.array(TENORS, dtype=float)
+    history = pd.DataFrame([each.zero(years) for each in curves], curves.index, years)
+    history.loc[history.index > day] += 0.01
+    found = ts.value_at_risk(ts.read_portfolio("plain.csv"), curves[day], history, market="us")
+    assert found.value_at_risk == pytest.approx(typed, rel=1e-9)
+
+
+def test_a_history_that_missed_the_last_eighteen_months_is_refused(us):
+    with pytest.raises(ts.InputError) as caught:
+        ts.steps.Risk("plain.csv", label="two", history="old").run(us.db)
+    assert caught.value.notice.code is ts.Code.SHORT_HISTORY
+    assert caught.value.notice.remedy == {"history": "fed"}
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "load"),
+    [
+        ("floaters.csv", "price", ("bonds", "--market", "it", "--include", "floaters")),
+        ("euribor.csv", "rate (%)", ("rates", "--series", "euribor-6m")),
+        ("hicp.csv", "level", ("index", "--series", "eu-hicpxt")),
+    ],
+)
+def test_a_corrected_input_of_a_holding_makes_its_results_stale(demo_cli, file, column, load):
+    asked = {"file": "mixed-book.csv", "mark": "quotes", "without_rights": True}
+    ts.steps.Price(**asked).run(demo_cli.db)
+    ts.steps.Risk(**asked).run(demo_cli.db)
+
+    def stale():
+        with ts.Store(demo_cli.db) as store:
+            risk = store.risk_results.latest(ValueAtRisk, "it")
+            return store.valuations.latest("it").stale, risk.stale
+
+    assert stale() == (False, False)
+    table = pd.read_csv(file)
+    table.loc[table.index[-3:], column] += 0.05
+    table.to_csv(file, index=False)
+    demo_cli("ingest", load[0], file, *load[1:])
+    assert stale() == (True, True)
+
+
+@pytest.mark.parametrize("command", ["price", "risk", "backtest", "explain"])
+def test_every_step_on_a_book_can_skip_a_bad_row(us, command):
+    Path("bad.csv").write_text(PLAIN + "bad,2,soon,1e6,\n")
+    words = (command, "bad.csv", "--label", "fed")
+    assert "soon" in us(*words, status=1).stderr
+    assert "soon" in us(*words, "--skip-bad-rows", status=3).stderr
+
+
+@pytest.mark.parametrize("decay", [0.4, 1.0])
+def test_an_option_has_one_pair_of_bounds(cli, monkeypatch, decay):
+    monkeypatch.chdir(cli.db.parent)
+    with pytest.raises(ts.UsageError) as caught:
+        ts.steps.Risk("book.csv", decay=decay)
+    cause = caught.value.notice.facts["cause"]
+    assert cause in " ".join(cli("risk", "book.csv", "--decay", decay, status=2).stderr.split())
+    assert cause in job(cli, f'market = "us"\n[portfolio]\n[risk]\ndecay = {decay}\n', 1).stderr
+
+
+def test_a_jobs_advice_on_an_estimate_works_as_it_is_written(us):
+    us("panel", "--model", "hull-white", "--label", "fed")
+    text = 'market = "us"\n[alerts]\nmax_age_days = inf\nmax_move_bp = inf\n'
+    text += '[portfolio]\nfile = "callable.csv"\n'
+    said = job(us, text, status=1).output
+    assert "estimate = 1" not in said and "--estimate" not in said
+    assert 'measure = "history" under [portfolio]' in said
+    job(us, text + 'measure = "history"\n')

@@ -1,0 +1,48 @@
+import termstruct as ts
+
+RECOMMENDED = {"market": "it", "mark": "quotes", "measure": "history", "screen_history": True}
+
+
+def held(cli):
+    return {row["key"]: row["value"] for row in cli.json("settings")}
+
+
+def test_init_keeps_what_was_chosen_before(cli):
+    cli("init", "--market", "it")
+    assert held(cli) == RECOMMENDED
+    cli("settings", "set", "mark", "curve")
+    cli("init")
+    assert held(cli) == RECOMMENDED | {"mark": "curve"}
+
+
+def test_a_setting_is_checked_as_its_option_is(cli):
+    cli("init", "--market", "it")
+    assert "'quotes'" in cli("settings", "set", "mark", "quote", status=2).stderr
+    assert "'history'" in cli("settings", "set", "histry", "fed", status=2).stderr
+    assert "No curves have the label" in cli("settings", "set", "history", "fed").stderr
+    cli("settings", "unset", "history")
+    assert held(cli) == RECOMMENDED
+
+
+def test_settings_stand_in_for_options_and_are_named(demo_cli):
+    def values(**options):
+        result = ts.steps.Price("portfolio.csv", **options).run(demo_cli.db)
+        return result, result.to_frame()["dirty"].tolist()
+
+    flagged, expected = values(mark="quotes", measure="history")
+    _, on_curve = values(measure="history")
+    assert flagged.settings == {} and expected != on_curve
+
+    demo_cli("init", "--market", "it")
+    result, found = values()
+    assert found == expected
+    assert result.settings == {"market": "it", "mark": "quotes", "measure": "history"}
+    assert result.stored.settings["from_settings"] == result.settings
+
+    overruled, found = values(mark="curve")
+    assert found == on_curve and "mark" not in overruled.settings
+
+
+def test_a_failure_names_the_settings_behind_it(demo_cli):
+    demo_cli("settings", "set", "history", "absent")
+    assert "settings: --history absent" in demo_cli("risk", "portfolio.csv", status=1).stderr
