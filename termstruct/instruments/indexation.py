@@ -1,5 +1,6 @@
 """A monthly price index, and uplifting real payments by it: as published, then as projected."""
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -95,6 +96,16 @@ class PriceIndex:
             series=self.name,
             month=lacking,
         )
+
+
+def last_month_read(today: dt.date) -> dt.date:
+    """The latest month whose level bears on a day of settlement, as its first day.
+
+    Between the first and the usual release, the current month shows that the series is a history.
+    """
+    back = 2 if today.day < _FIRST_RELEASE else int(today.day >= _USUAL_RELEASE)
+    first: dt.date = (np.datetime64(today, "M") - back).item()
+    return first
 
 
 def _substitute(levels: FloatArray, month: int) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from termstruct import names, steps
+from termstruct.codes import Code
 from termstruct.db.store import find_market
 from termstruct.errors import InputError, choose, suggestion
 from termstruct.ingest.download.sources import SOURCES
@@ -126,7 +127,8 @@ def read_job(path: str | os.PathLike[str], db: str | os.PathLike[str] | None = N
     reader = _Reader(content, path.resolve().parent)
     job = reader.job(db)
     if reader.mistakes:
-        raise InputError("\n".join([f"{path} cannot be run:", *dict.fromkeys(reader.mistakes)]))
+        text = "\n".join([f"{path} cannot be run:", *reader.mistakes])
+        raise InputError(text, code=next(iter(reader.mistakes.values())))
     return job
 
 
@@ -135,7 +137,7 @@ class _Reader:
 
     def __init__(self, content: dict[str, Any], folder: Path) -> None:
         self.content, self.folder = content, folder
-        self.mistakes: list[str] = []
+        self.mistakes: dict[str, Code] = {}
 
     def job(self, db: str | os.PathLike[str] | None) -> Job:
         known = ["db", "market", *_LISTS, *TABLES, "alerts"]
@@ -157,9 +159,10 @@ class _Reader:
         return job
 
     def _note(self, place: str, mistake: str | InputError) -> None:
-        if "cause" in (facts := as_notice(mistake).facts):
+        notice = as_notice(mistake, Code.BAD_INPUT)
+        if "cause" in (facts := notice.facts):
             place, mistake = f"{place} {key_of(facts['option'])}", facts["cause"]
-        self.mistakes.append(f"  {place}{place and ': '}{worded(mistake, KEYS)}")
+        self.mistakes[f"  {place}{place and ': '}{worded(mistake, KEYS)}"] = notice.code
 
     def _tried(self, place: str, make: Callable[[], Any]) -> Any:
         try:

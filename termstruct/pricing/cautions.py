@@ -26,7 +26,7 @@ def book_cautions(book: Book) -> list[str]:
             "cannot. Their risk, and any price that is not a quote, are those of straight bonds. "
             "Such a price is too high for a callable, and too low for a putable. "
         )
-        advice = "Value it on a model; a step takes one with ", Use(measure="history"), "."
+        advice = "Value them on a model, as with ", Use(measure="history"), "."
         notes.append(Notice(Code.RIGHTS_IGNORED, text, *advice, ids=book.names(ignored)))
     return list(dict.fromkeys(notes))
 

@@ -279,6 +279,7 @@ class FactorHistory:
         recent = self.table(self.lead).loc[pd.Timestamp(steps.start[0]) :]
         recent = defaults.sound_tenors(recent).dropna(how="all")
         faulty = recent.index.difference(defaults.without_spikes(recent).index)
+        faulty = faulty[faulty.isin(steps.start) & faulty.isin(steps.end)]  # a gap is no jump
         if faulty.empty:
             return steps
         steps = self._rows(~self.levels.index.isin(faulty)).steps()[-window:]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from termstruct.arrays import FloatArray
-from termstruct.errors import InputError, choose, counted
+from termstruct.errors import InputError, UnsupportedError, choose, counted
 from termstruct.estimation.panel.defaults import sound_tenors
 from termstruct.models import TermStructureModel
 from termstruct.models.term_structure import covariance_root
@@ -173,7 +173,14 @@ def model_scenarios(
         rng,
         measure="real-world" if model.has_real_world else "risk-neutral",
     )
-    rates = -np.log(future_discount(model, states[-1], years, years + tenors)) / tenors
+    with np.errstate(all="ignore"):
+        rates = -np.log(future_discount(model, states[-1], years, years + tenors)) / tenors
+    if not np.isfinite(rates).all():
+        raise UnsupportedError(
+            f"This {model.name} model cannot move a curve of {tenors[-1]:g} years: it reverts too "
+            "little for its volatility. Estimate it on a longer series, or with kappa fixed at a "
+            "positive value."
+        )
     moves, short_rates = rates - rates.mean(axis=0), model.short_rate(states[-1], years)
     if past is None:
         return Moves(factors, moves), short_rates

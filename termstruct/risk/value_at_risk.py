@@ -17,9 +17,10 @@ from termstruct.errors import InputError, counted
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike
 from termstruct.names import DECAY, RISK_LEVELS, RISK_PATHS, WINDOW
-from termstruct.notices import Notice, Use
+from termstruct.notices import Notice
 from termstruct.pricing.book import Holdings
 from termstruct.pricing.context import ValuedOn
+from termstruct.pricing.engines.discounting import require_finite
 from termstruct.pricing.factors import Moves, Real, Zero
 from termstruct.pricing.marked import MarkedBook, mark_book
 from termstruct.risk import tails
@@ -298,8 +299,7 @@ def _from_history(
         text = f"The history {lack}, so it does not show the volatility of {book.settlement}."
         days: dict[str, Any] = {"start": first.item(), "end": last.item()}
         if settings.method == "filtered":
-            advice = " Bring it up to date; or for past moves as they were, use "
-            raise ShortHistoryError(text, advice, Use(method="historical"), ".", **days)
+            raise ShortHistoryError(f"{text} Bring it up to date.", **days)
         notes += (Notice(Code.OLD_HISTORY, text, **days),)
     description = (
         f"{DESCRIPTIONS[settings.method]} on {len(scenarios):,} moves of the curve from "
@@ -314,6 +314,7 @@ def _simulated(
     if (model := book.context.model) is None:
         raise InputError("The method 'model' needs one: value the book on fit_to_curve(...).")
     tails.check_paths(level, settings.paths)
+    require_finite(model.dynamics, book.book.gathered(lambda group: group.years).max())
     past = steps if steps and len(steps) >= FEWEST_MOVES else None
     scenarios, rates = model_scenarios(model.dynamics, Zero(book.market), past, settings)
     columns: dict[str, ArrayLike | None] = {"rate": rates} if model.dynamics.n_factors == 1 else {}

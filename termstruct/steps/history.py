@@ -238,13 +238,15 @@ def more_history(store: Store, curve: StoredCurve, label: str | None) -> list[Pa
     """Advice on how a curve can have a longer history."""
     market = curve.market
     days = {
-        name: len(store.curves.dates(market, name, end=curve.date))
+        name: store.curves.dates(market, name, end=curve.date)
         for owner, name in store.curves.labels()
         if owner == market and not store.curves.is_real(market, name)
     }
-    held = max(days.get(name or "", 0) for name in (label, curve.label))
-    if longer := [name for name in days if days[name] > held]:
-        return ["The store has a longer history: add ", Use(history=longer[0]), "."]
+    held = max(len(days.get(name or "", ())) for name in (label, curve.label))
+    if longer := [name for name in days if len(days[name]) > held]:
+        start = min(days[curve.label], default=curve.date)
+        best = max(longer, key=lambda name: (min(days[name][-1], start), len(days[name])))
+        return ["The store has a longer history: add ", Use(history=best), "."]
     load = Command("ingest curves", "FILE", market=market, label="NAME")
     advice: list[Part] = ["Load more prices, or a publisher's curves with ", load]
     advice += [" and then add ", Use(history="NAME"), "."]

@@ -148,10 +148,10 @@ def test_mistakes_in_choosing_a_model(cli, book):
     for options, message in (
         (("--estimate", 1, *VIEW), "Leave out --model"),
         (("--param", "sigma=0.01"), "needs a model, such as --model"),
-        ((*VIEW, "--param", "sigma=0.01"), "twice"),
         (VIEW[:-2], "takes kappa, sigma"),
         ((*VIEW[:-1], "sigma=0.9"), "write 0.008"),
         (("--model", "hull-white-piecewise", "--param", "sigma=0.01"), "until_1"),
         (("--measure", "history", "--date", DATES[3].date()), "under two months"),
     ):
         assert message in cli("price", book, *options, status=1).stderr
+    assert "twice" in cli("price", book, *VIEW, "--param", "sigma=0.01", status=2).stderr

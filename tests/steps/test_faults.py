@@ -44,20 +44,27 @@ def job(cli, text, status=0):
 
 def test_risk_under_a_short_rate_estimate_is_one_figure(us):
     us("short-rate", "--label", "fed")
-    with ts.Store(us.db) as store:
-        (series,) = store.rates.names()
-    us("estimate", series, "--model", "vasicek")
+    us("estimate", "us-fed-3m", "--model", "vasicek", "--fix", "kappa=0.1")
     words = ("risk", "plain.csv", "--history", "fed", "--horizon", "1M")
     typed = us.json(*words, "--estimate", 1, "--method", "model", "--seed", 1)[1]["value_at_risk"]
     job(
         us,
         'market = "us"\n[portfolio]\nfile = "plain.csv"\nestimate_id = 1\n[risk]\n'
         'history = "fed"\nmethod = "model"\nhorizon = "1M"\nseed = 1\n'
-        "[alerts]\nmax_age_days = inf\nmax_move_bp = inf\n",
+        "[alerts]\nmax_age_days = inf\njump_bp = inf\n",
     )
     with ts.Store(us.db) as store:
         assert store.risk_results.latest(ValueAtRisk, "us").result.value_at_risk == typed
     assert 0.5 < typed / us.json(*words, "--method", "historical")[1]["value_at_risk"] < 2
+
+
+def test_an_estimate_that_does_not_revert_gives_no_risk(us):
+    """Bill rates fell through 2008, so that kappa is -0.6."""
+    us("short-rate", "--label", "fed")
+    us("estimate", "us-fed-3m", "--model", "vasicek")
+    for maturity in ("2009-11-15", "2018-11-15"):
+        Path("one.csv").write_text(f"id,coupon,maturity,notional\nA,2,{maturity},1e6\n")
+        assert "reverts too little" in us("risk", "one.csv", "--estimate", 1, status=1).stderr
 
 
 def test_a_callable_has_one_value_under_one_history(us):
@@ -96,6 +103,10 @@ def test_a_history_that_missed_the_last_eighteen_months_is_refused(us):
         ts.steps.Risk("plain.csv", label="two", history="old").run(us.db)
     assert caught.value.notice.code is ts.Code.SHORT_HISTORY
     assert caught.value.notice.remedy == {"history": "fed"}
+    as_it_was = ts.steps.Risk("plain.csv", label="two", history="old", method="historical")
+    told = as_it_was.run(us.db).notices
+    assert ts.Code.OLD_HISTORY in [each.code for each in told]
+    assert not any("faulty" in each for each in told)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +129,7 @@ def test_a_corrected_input_of_a_holding_makes_its_results_stale(demo_cli, file, 
 
     assert stale() == (False, False)
     table = pd.read_csv(file)
-    table.loc[table.index[-3:], column] += 0.05
+    table.loc[table.index[-5:], column] += 0.05
     table.to_csv(file, index=False)
     demo_cli("ingest", load[0], file, *load[1:])
     assert stale() == (True, True)
@@ -126,10 +137,10 @@ def test_a_corrected_input_of_a_holding_makes_its_results_stale(demo_cli, file, 
 
 @pytest.mark.parametrize("command", ["price", "risk", "backtest", "explain"])
 def test_every_step_on_a_book_can_skip_a_bad_row(us, command):
-    Path("bad.csv").write_text(PLAIN + "bad,2,soon,1e6,\n")
+    Path("bad.csv").write_text(PLAIN + "matured,2,2005-11-15,1e6,\n")
     words = (command, "bad.csv", "--label", "fed")
-    assert "soon" in us(*words, status=1).stderr
-    assert "soon" in us(*words, "--skip-bad-rows", status=3).stderr
+    assert "matured" in us(*words, status=1).stderr
+    assert "matured" in us(*words, "--skip-bad-rows", status=3).stderr
 
 
 @pytest.mark.parametrize("decay", [0.4, 1.0])
@@ -137,16 +148,16 @@ def test_an_option_has_one_pair_of_bounds(cli, monkeypatch, decay):
     monkeypatch.chdir(cli.db.parent)
     with pytest.raises(ts.UsageError) as caught:
         ts.steps.Risk("book.csv", decay=decay)
-    cause = caught.value.notice.facts["cause"]
+    cause = caught.value.mistakes[0].notice.facts["cause"]
     assert cause in " ".join(cli("risk", "book.csv", "--decay", decay, status=2).stderr.split())
     assert cause in job(cli, f'market = "us"\n[portfolio]\n[risk]\ndecay = {decay}\n', 1).stderr
 
 
 def test_a_jobs_advice_on_an_estimate_works_as_it_is_written(us):
     us("panel", "--model", "hull-white", "--label", "fed")
-    text = 'market = "us"\n[alerts]\nmax_age_days = inf\nmax_move_bp = inf\n'
+    text = 'market = "us"\n[alerts]\nmax_age_days = inf\njump_bp = inf\n'
     text += '[portfolio]\nfile = "callable.csv"\n'
-    said = job(us, text, status=1).output
+    said = job(us, text).output
     assert "estimate = 1" not in said and "--estimate" not in said
     assert 'measure = "history" under [portfolio]' in said
-    job(us, text + 'measure = "history"\n')
+    assert "NOT valued" not in job(us, text + 'measure = "history"\n').output

@@ -18,6 +18,7 @@ from termstruct.db.reads import Data
 from termstruct.errors import DataWarning, InputError, StoreError, listing
 from termstruct.instruments.base import Needs
 from termstruct.instruments.fixings import growth, one_day, published_rates
+from termstruct.instruments.indexation import last_month_read
 from termstruct.markets import convention, known_markets
 from termstruct.markets.dates import add_months
 from termstruct.markets.rule_books import rule_books
@@ -75,7 +76,21 @@ class MarketDay:
             check_curve(real, allow_stale)
         if swap is not None and swap.stale:
             check_curve(swap, allow_stale)
-        return replace(self, real=real, swap=swap, fixings=_fixings(store, needs, day))
+        return replace(self, real=real, swap=swap, fixings=self._fixings(store, needs))
+
+    def _fixings(self, store: Store, needs: Needs) -> dict[str, pd.Series]:
+        """Those that the store has, in whatever case. An instrument names any that it lacks."""
+        indices, day = store.indices.names(), self.curve.date
+        stored, found = [*indices, *store.rates.names()], {}
+        for name in sorted(needs.fixings):
+            alike = [each for each in stored if each.casefold() == name.casefold()]
+            if (own := name if name in alike else next(iter(alike), None)) is None:
+                store.db.reads.add(Data.NO_SERIES, name)
+            elif own in indices:
+                found[name] = store.indices.load(own, end=last_month_read(self.settlement))
+            else:
+                found[name] = store.rates.load(own, end=day)
+        return found
 
 
 def main_day(
@@ -175,19 +190,6 @@ def _swap_curve(store: Store, market: str, day: dt.date, wanted: str | None) -> 
         text = f"There are several swap curves ({names}), and the first is used. Choose with "
         warn(Code.OTHER_CURVE, text, Use("swap_label"), ".")
     return found[0] if found else None
-
-
-def _fixings(store: Store, needs: Needs, day: dt.date) -> dict[str, pd.Series]:
-    """Those that the store has, in whatever case. An instrument names any that it lacks."""
-    indices = store.indices.names()
-    stored, found = [*indices, *store.rates.names()], {}
-    for name in sorted(needs.fixings):
-        alike = [each for each in stored if each.casefold() == name.casefold()]
-        if own := name if name in alike else next(iter(alike), None):
-            found[name] = (store.indices if own in indices else store.rates).load(own, end=day)
-        else:
-            store.db.reads.add(Data.NO_SERIES, name)
-    return found
 
 
 def _with_projection(data: MarketData) -> MarketData:
