@@ -9,8 +9,7 @@ import QuantLib as ql
 
 import termstruct as ts
 from benchmarks.harness import SHARED, figure, seconds
-from termstruct.estimation.calibration.descent import descend
-from termstruct.estimation.calibration.search import error_weights
+from termstruct.estimation.calibration.search import descend, error_weights
 
 EXPIRIES, TENORS = (1, 2, 3, 5, 7, 10), (1, 2, 5, 7, 10)
 MODELS = {"HW": "hull-white", "G2": "g2"}

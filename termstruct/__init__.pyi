@@ -29,8 +29,7 @@ from .errors import (
     UsageError,
 )
 from .estimation import Estimate, Estimator, Fit, compare, estimate
-from .estimation.bootstrap.grid import kappa_interval
-from .estimation.bootstrap.run import bootstrap
+from .estimation.bootstrap.run import bootstrap, kappa_interval
 from .estimation.calibration.calibrate import calibrate
 from .estimation.history_measure import fit_to_history
 from .estimation.panel.estimate import estimate_panel

@@ -18,7 +18,7 @@ from termstruct.errors import InputError, choose
 from termstruct.instruments.schedule import numbers
 from termstruct.names import INTERPOLATIONS
 
-LOG_LINEAR, MONOTONE_CONVEX = "log-linear", "monotone-convex"
+LOG_LINEAR, _MONOTONE_CONVEX = "log-linear", "monotone-convex"
 
 _LOWEST_RATE, _HIGHEST_RATE = -0.25, 3.0
 
@@ -36,7 +36,7 @@ class Interpolation:
         self._integrals = np.append(0.0, integrals)
         self._widths = np.diff(self._knots)
         self._means = np.diff(self._integrals) / self._widths
-        self._smooth = method == MONOTONE_CONVEX and len(nodes) > 1
+        self._smooth = method == _MONOTONE_CONVEX and len(nodes) > 1
         self._left, self._right = _end_gaps(self._widths, self._means, self._smooth)
 
     def integral(self, t: FloatArray) -> FloatArray:

@@ -18,8 +18,7 @@ from termstruct.db.tables import estimate_draws, estimates
 from termstruct.errors import StoreError, listing
 from termstruct.estimation import Estimate
 from termstruct.estimation.bootstrap.result import Bootstrap
-from termstruct.estimation.inputs import Inputs
-from termstruct.estimation.problem import EstimationProblem, ProblemRecord, problem_class
+from termstruct.estimation.problem import EstimationProblem, Inputs, ProblemRecord, problem_class
 from termstruct.notices import Command, Notice
 from termstruct.plain import fingerprint, plain
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from termstruct.db.messages import message_from, message_record
 from termstruct.estimation.bootstrap.result import Bootstrap
-from termstruct.estimation.fit import Fit, TestResult
+from termstruct.estimation.estimator import Fit, TestResult
 from termstruct.estimation.sample import Sample
 from termstruct.notices import Notice, worded
 from termstruct.plain import plain

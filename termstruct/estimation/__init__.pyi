@@ -1,6 +1,6 @@
 from .diagnostics import Diagnostics as Diagnostics
 from .estimator import Estimator as Estimator
-from .fit import Fit as Fit
+from .estimator import Fit as Fit
 from .result import Estimate as Estimate
 from .sample import Sample as Sample
 from .series.comparison import Comparison as Comparison

@@ -8,7 +8,7 @@ import pandas as pd
 
 from termstruct.arrays import FloatArray
 from termstruct.display import Result
-from termstruct.estimation.fit import TestResult, chi_square
+from termstruct.estimation.estimator import TestResult, chi_square
 
 _MEANINGS = {
     "normality": "the shocks are not normal: look for jumps and fat tails",

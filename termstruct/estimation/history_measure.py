@@ -12,9 +12,9 @@ from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.curves import Curve, forward_rates, zero_rates
 from termstruct.errors import FitError, InputError, TermstructError, UnsupportedError
+from termstruct.estimation.panel.defaults import move_warnings
 from termstruct.estimation.panel.estimate import estimate_panel
 from termstruct.estimation.panel.from_moves import FromMoves
-from termstruct.estimation.panel.move_checks import move_warnings
 from termstruct.estimation.panel.realised import realised_at
 from termstruct.estimation.result import Estimate
 from termstruct.models import CKLS, HullWhite, Model, TermStructureModel

@@ -1,9 +1,9 @@
-"""What an ``Estimate`` asks of the problem that it solves, whatever the data and the model."""
+"""What an ``Estimate`` asks of the problem that it solves, and where its data came from."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -14,8 +14,7 @@ from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.errors import StoreError, UnsupportedError
 from termstruct.estimation.diagnostics import Diagnostics
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import DataKind, Estimator, Fit
 from termstruct.estimation.resampling import Scheme
 from termstruct.estimation.sample import Sample
 from termstruct.models import Model, Simulation
@@ -216,3 +215,19 @@ def problem_class(kind: str) -> type[EstimationProblem]:
     if kind not in _KINDS:
         raise StoreError(f"This version cannot read estimates of the kind {kind!r}. Upgrade it.")
     return _KINDS[kind]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A stored series, a label's zero yields, or a day's option quotes.
+
+    ``name`` is the series' name, or else a name to show, such as ``panel:us/default``. ``market``
+    and ``label`` name the curves behind the data, if there are any. ``details`` holds whatever
+    else is needed to tell whether the data have been revised, as plain JSON values.
+    """
+
+    kind: DataKind
+    name: str
+    market: str | None = None
+    label: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)

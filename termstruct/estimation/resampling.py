@@ -9,7 +9,7 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import InputError, UnsupportedError
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Fit
 from termstruct.estimation.tools.state_space import StateSpace
 from termstruct.notices import Command
 

@@ -17,9 +17,8 @@ from termstruct.arrays import FloatArray
 from termstruct.display import Result
 from termstruct.errors import TermstructWarning
 from termstruct.estimation.diagnostics import Diagnostics
-from termstruct.estimation.fit import Fit, TestResult
-from termstruct.estimation.inputs import Inputs
-from termstruct.estimation.problem import EstimationProblem, FittedModel
+from termstruct.estimation.estimator import Fit, TestResult
+from termstruct.estimation.problem import EstimationProblem, FittedModel, Inputs
 from termstruct.estimation.sample import Sample
 from termstruct.estimation.tools.optimise import delta_method
 from termstruct.models.short_rate.simulation import Seed, Simulation

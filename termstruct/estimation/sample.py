@@ -1,4 +1,4 @@
-"""A series of rates, checked, with the time between its observations."""
+"""A series of rates, checked, with the time steps that its dates imply."""
 
 import datetime
 from collections.abc import Iterable
@@ -10,19 +10,105 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from termstruct.arrays import BoolArray, DateArray, FloatArray
+from termstruct.arrays import BoolArray, DateArray, FloatArray, IntArray
 from termstruct.codes import Code
 from termstruct.errors import InputError, listing
-from termstruct.estimation.tools.timing import (
-    LONGEST_STEP,
-    Timing,
-    calendar_timing,
-    infer_timing,
-    parse_step,
-)
+from termstruct.markets import convention
 from termstruct.notices import Notice
+from termstruct.tenors import tenor_years
+
+_LONGEST_STEP = 5  # years; a longer one is a count of days or months by mistake
+_MONTH_DAYS = 365.25 / 12
+_MONTHLY = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "yearly"}
+_WEEKS = ("1111100", "1111001")  # Monday to Friday, and Sunday to Thursday
+_HOLIDAY_MARKETS = ("de", "us", "uk")
 
 MIN_OBSERVATIONS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Timing:
+    """Years between observations, the usual step, and a description for the user."""
+
+    steps: FloatArray
+    dt: float
+    text: str
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def counted(cls, counts: IntArray, dt: float, how: str) -> "_Timing":
+        """Steps that are whole multiples of ``dt``."""
+        per_year = round(1 / dt)
+        step = f"1/{per_year}" if per_year > 1 and abs(per_year * dt - 1) < 1e-9 else f"{dt:.6g}"
+        text = f"dt = {step} ({how})"
+        if gaps := int((counts > 1).sum()):
+            text += f"; {gaps} gap{'s' * (gaps > 1)}, the longest of {counts.max()} steps"
+        return cls(counts.astype(float) * dt, dt, text)
+
+
+def _parse_step(dt: float | str) -> float | None:
+    """A step in years, or None for ``"calendar"``."""
+    if isinstance(dt, str) and dt.strip().lower() == "calendar":
+        return None
+    try:
+        step = tenor_years(dt)
+    except InputError:
+        step = 0.0
+    if not 0 < step <= _LONGEST_STEP:
+        raise InputError(
+            f"dt must be the step in years, above 0 and at most 5, such as 1/252 or 1/12, or "
+            f"'calendar'; got {dt!r}."
+        )
+    return step
+
+
+def _calendar_timing(dates: DateArray, how: str = "") -> _Timing:
+    """Actual days over 365."""
+    steps = np.diff(dates).astype(float) / 365
+    return _Timing(steps, float(np.median(steps)), f"calendar time, days/365{how}")
+
+
+def _infer_timing(dates: DateArray) -> _Timing:
+    """Recognise monthly, weekly or business-daily dates; anything else is in calendar time."""
+    days = np.diff(dates).astype(np.int64)
+    months = np.rint(days / _MONTH_DAYS).astype(np.int64)
+    weeks = np.rint(days / 7).astype(np.int64)
+    # Months and weeks are allowed to slip by a weekend or a holiday, but not to drift.
+    drift = np.cumsum(days - months * _MONTH_DAYS)
+    if months.min() >= 1 and np.ptp(np.append(drift, 0.0)) <= 10:
+        unit = int(np.gcd.reduce(months))
+        return _Timing.counted(months // unit, unit / 12, _MONTHLY.get(unit, f"{unit}-monthly"))
+    if weeks.min() >= 1 and np.mean(days % 7 == 0) >= 0.7:
+        unit = int(np.gcd.reduce(weeks))
+        return _Timing.counted(
+            weeks // unit, unit / 52, "weekly" if unit == 1 else f"{unit}-weekly"
+        )
+    for week in _WEEKS:
+        working = np.is_busday(dates, weekmask=week)
+        if working.mean() >= 0.98:
+            counts = np.busday_count(dates[:-1], dates[1:], weekmask=week) + ~working[:-1]
+            if counts.max() > 1 and week == _WEEKS[0]:
+                counts = counts - _holidays_between(dates)
+            return _Timing.counted(counts, 1 / 252, "business days")
+    if np.median(days) == 1:
+        return _calendar_timing(dates, " (the dates include weekends)")
+    return _calendar_timing(dates, " (the dates keep to no business-day, weekly or monthly rhythm)")
+
+
+def _holidays_between(dates: DateArray) -> IntArray:
+    """Holidays in each step, by the calendar that the series keeps, if it keeps one.
+
+    A year of 252 steps already leaves holidays out, so they are not gaps.
+    """
+    best = dates[:0]
+    span = np.arange(max(dates[0], np.datetime64("1900")), min(dates[-1], np.datetime64("2199")))
+    weekdays = span[np.is_busday(span)]
+    for market in _HOLIDAY_MARKETS if len(weekdays) else ():
+        closed = weekdays[~convention(market).is_business_day(weekdays)]
+        missing = np.setdiff1d(closed, dates)
+        if len(missing) >= max(0.85 * len(closed), len(best)):
+            best = missing
+    return np.diff(np.searchsorted(best, dates)).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,7 +271,7 @@ def _dates(rates: pd.Series | ArrayLike) -> DateArray | None:
     )
 
 
-def _undated(kept: BoolArray, dt: float | str | None, times: ArrayLike | None) -> Timing:
+def _undated(kept: BoolArray, dt: float | str | None, times: ArrayLike | None) -> _Timing:
     if times is not None:
         given = np.asarray(times)
         if given.shape != kept.shape or given.dtype.kind not in "fiu":
@@ -194,27 +280,27 @@ def _undated(kept: BoolArray, dt: float | str | None, times: ArrayLike | None) -
         if not (np.isfinite(steps) & (steps > 0)).all():
             raise InputError("times must be finite and strictly increasing.")
         usual = float(np.median(steps))
-        if usual > LONGEST_STEP:
+        if usual > _LONGEST_STEP:
             raise InputError(
                 f"times are in years, but these are {usual:.4g} apart. Divide days by 365."
             )
-        return Timing(steps, usual, f"times as given, median step {usual:.4g} years")
-    if dt is None or (step := parse_step(dt)) is None:
+        return _Timing(steps, usual, f"times as given, median step {usual:.4g} years")
+    if dt is None or (step := _parse_step(dt)) is None:
         raise InputError(
             "The series has no dates, so its time step is unknown. Give dt in years (1/252 for "
             "business days, 1/12 for months), or a pandas Series indexed by date."
         )
-    return Timing.counted(np.diff(np.flatnonzero(kept)), step, "as given")
+    return _Timing.counted(np.diff(np.flatnonzero(kept)), step, "as given")
 
 
-def _dated(dates: DateArray, dt: float | str | None) -> Timing:
+def _dated(dates: DateArray, dt: float | str | None) -> _Timing:
     if dt is None:
-        return infer_timing(dates)
-    calendar = calendar_timing(dates)
-    step = parse_step(dt)
+        return _infer_timing(dates)
+    calendar = _calendar_timing(dates)
+    step = _parse_step(dt)
     if step is None:
         return calendar
-    forced = Timing.counted(np.ones(len(dates) - 1, dtype=np.int64), step, "equal steps, as given")
+    forced = _Timing.counted(np.ones(len(dates) - 1, dtype=np.int64), step, "equal steps, as given")
     assumed, actual = forced.steps.sum(), calendar.steps.sum()
     if 0.8 < assumed / actual < 1.25:
         return forced

@@ -7,7 +7,7 @@ import pandas as pd
 
 from termstruct.display import Result
 from termstruct.errors import counted
-from termstruct.estimation.fit import TestResult
+from termstruct.estimation.estimator import TestResult
 from termstruct.markets.dates import as_date
 from termstruct.plain import plain
 from termstruct.risk import coverage

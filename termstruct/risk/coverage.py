@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import bdtr, chdtrc, xlogy
 
 from termstruct.arrays import BoolArray, FloatArray
-from termstruct.estimation.fit import TestResult
+from termstruct.estimation.estimator import TestResult
 from termstruct.names import ZONES
 
 BASEL_PERIODS = 250

@@ -8,8 +8,8 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from termstruct.errors import UnsupportedError
 from termstruct.estimation import estimate
-from termstruct.estimation.bootstrap.grid import kappa_interval
 from termstruct.estimation.bootstrap.result import PROBABILITIES
+from termstruct.estimation.bootstrap.run import kappa_interval
 from termstruct.estimation.series.grid_loops import advance, regress
 from termstruct.models import CIR, Vasicek, simulate
 

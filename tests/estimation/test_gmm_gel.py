@@ -9,7 +9,7 @@ from scipy.optimize import linprog, minimize
 from termstruct.errors import FitError, InputError
 from termstruct.estimation import estimate
 from termstruct.estimation.series.methods import MOMENT_METHODS
-from termstruct.estimation.series.moments.gel_inner import solve_multiplier
+from termstruct.estimation.series.moments.gel import solve_multiplier
 from termstruct.models import (
     CIR,
     CKLS,

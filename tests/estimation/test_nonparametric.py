@@ -8,9 +8,13 @@ from statsmodels.nonparametric.kernel_regression import KernelReg
 
 from termstruct.errors import DataWarning, InputError
 from termstruct.estimation import estimate
-from termstruct.estimation.series.nonparametric.density import kernel_density, kl_divergence
+from termstruct.estimation.series.nonparametric.density import (
+    KERNELS,
+    kernel_density,
+    kl_divergence,
+    select_bandwidth,
+)
 from termstruct.estimation.series.nonparametric.fit import nonparametric
-from termstruct.estimation.series.nonparametric.kernels import KERNELS, select_bandwidth
 from termstruct.models import CIR, Vasicek, simulate
 from termstruct.report.plot import plot
 

@@ -9,7 +9,7 @@ from termstruct import names
 from termstruct.codes import Code, Severity
 from termstruct.errors import InputError, UsageError
 from termstruct.estimation.panel.panel_problem import PanelProblem
-from termstruct.estimation.series.nonparametric.kernels import KERNELS
+from termstruct.estimation.series.nonparametric.density import KERNELS
 from termstruct.estimation.tools import hac
 from termstruct.models.short_rate import schemes
 from termstruct.notices import worded

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import termstruct as ts
 from benchmarks.robust_coverage import DT, TRUTH, paths
-from termstruct.estimation.series import square_root
+from termstruct.estimation.series import likelihood
 from termstruct.estimation.series.garch import volatility_quantiles
 from termstruct.estimation.series.kappa_bias import combined_warnings
 from termstruct.estimation.series.shocks import shape_of
@@ -115,8 +115,8 @@ def test_cirs_analytic_newton_agrees_with_the_general_search(kappa, sigma, gaps,
     truth = ts.CIR(alpha=0.04 * abs(kappa), kappa=kappa, sigma=sigma)
     rates = ts.simulate(truth, r0=0.04, times=times, seed=5).values[0]
     quick = ts.estimate(rates, "cir", times=times, covariance="hessian")
-    assert square_root.newton(quick.problem, quick.vector) is not None
-    monkeypatch.setattr(square_root, "newton", lambda *_: None)
+    assert likelihood._cir_newton(quick.problem, quick.vector) is not None
+    monkeypatch.setattr(likelihood, "_cir_newton", lambda *_: None)
     general = ts.estimate(rates, "cir", times=times, covariance="hessian")
     errors = np.array(list(general.std_errors.values()))
     assert_allclose(quick.vector / errors, general.vector / errors, atol=1e-4)

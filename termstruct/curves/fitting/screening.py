@@ -22,7 +22,7 @@ from termstruct.codes import Code
 from termstruct.curves.fitting.payments import Linearised, PaymentMatrix
 from termstruct.notices import Notice
 
-CUT = 5.0
+_CUT = 5.0
 """Standard deviations from the other bonds' curve at which a quote is left out."""
 _MIN_BONDS = 8
 _LEAST_NOISE = 1.5e-4  # so that nothing within 7.5 bp is ever left out
@@ -48,7 +48,7 @@ def screen(instruments: PaymentMatrix) -> FloatArray:
     count = len(instruments)
     if count < _MIN_BONDS:
         return np.full(count, np.nan)
-    splines = b_splines(instruments.times)
+    splines = _b_splines(instruments.times)
     years = instruments.durations / instruments.prices
     scale = np.minimum(years / _SHORT, 1.0)
     spline = _RobustSpline(splines.shape[1], count, _CURVATURE * rate_scale(instruments))
@@ -74,7 +74,7 @@ def rate_scale(instruments: PaymentMatrix) -> float:
     return max(1.0, median_size(instruments.yields, np.empty(len(instruments))) / 0.05)
 
 
-def b_splines(times: FloatArray) -> FloatArray:
+def _b_splines(times: FloatArray) -> FloatArray:
     """Uniform cubic B-splines in log(t + 0.5), times t: they span the integrated forward."""
     from termstruct.curves.fitting.loops.screening import fill_splines
 
@@ -87,7 +87,7 @@ def spline_share(linear: Linearised, times: FloatArray, errors: FloatArray) -> t
     """The share of the squared errors that adding the splines would remove, and their number."""
     from termstruct.curves.fitting.loops.screening import weighted_fit
 
-    exposures = linear.exposure(b_splines(times))
+    exposures = linear.exposure(_b_splines(times))
     count, size = exposures.shape
     design, work = np.empty((2, size + 1, count))
     design[:-1], design[-1], ridge = exposures.T, errors, 1e-9 * np.vdot(exposures, exposures)
@@ -161,9 +161,9 @@ class _RobustSpline:
         pin that curve down, so a lone long bond is not blamed for being alone.
         """
         noise, count = self._noise(errors), len(errors)
-        good, dropped = np.abs(errors) < CUT * noise, np.zeros(count, dtype=bool)
+        good, dropped = np.abs(errors) < _CUT * noise, np.zeros(count, dtype=bool)
         # With few bonds the noise is itself poorly known.
-        cut = CUT * math.sqrt(1 + 35 / count)
+        cut = _CUT * math.sqrt(1 + 35 / count)
         for _ in range(2 * count):
             weights, leverage = good.astype(float), np.zeros(count)
             self._loops.weighted_fit(

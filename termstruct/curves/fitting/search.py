@@ -22,8 +22,8 @@ from termstruct.errors import FitError
 Point = tuple[float, float]
 
 TAU_RANGE = (0.1, 30.0)
-TAU_RATIO = 1.2
-_LOW, _HIGH, _GAP = math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1]), math.log(TAU_RATIO)
+_TAU_RATIO = 1.2
+_LOW, _HIGH, _GAP = math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1]), math.log(_TAU_RATIO)
 _HALF = math.log(2.0)
 _ASCENDING = np.array([(_LOW, _LOW + _GAP), (_HIGH - _GAP, _HIGH), (_LOW, _HIGH)])
 _DESCENDING = np.array([(_LOW + _GAP, _LOW), (_HIGH, _LOW), (_HIGH, _HIGH - _GAP)])

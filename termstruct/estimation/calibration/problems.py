@@ -13,12 +13,15 @@ from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.curves import curve_from_record
 from termstruct.errors import counted
-from termstruct.estimation.calibration import identification
 from termstruct.estimation.calibration.forms import FORMS, ConstantVolatility, Form
 from termstruct.estimation.calibration.quotes import SwaptionQuotes
-from termstruct.estimation.calibration.search import search
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.calibration.search import (
+    cautions,
+    covariance,
+    search,
+    second_factor_helps,
+)
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.problem import EstimationProblem, FittedModel, ProblemRecord
 from termstruct.models import Simulation, as_term_structure, simulate
 from termstruct.notices import Notice, Use
@@ -28,10 +31,10 @@ from termstruct.tenors import tenor_label
 def _least_squares(problem: "Calibration") -> Fit:
     form, quotes = problem.form, problem.quotes
     best = search(form, problem.objective)
-    warnings = list(identification.cautions(form, best))
+    warnings = list(cautions(form, best))
     if "rho" in form.domains:
         one = search(ConstantVolatility(quotes), problem.objective)
-        if not identification.second_factor_helps(one, best):
+        if not second_factor_helps(one, best):
             errors = (np.sqrt(each.cost / len(quotes)) for each in (one, best))
             warnings.insert(0, _one_factor(*errors))
     if problem.kappa_is_assumed:
@@ -47,7 +50,7 @@ def _least_squares(problem: "Calibration") -> Fit:
     }
     return Fit(
         best.point * form.units,
-        covariance=identification.covariance(form, best) * np.outer(form.units, form.units),
+        covariance=covariance(form, best) * np.outer(form.units, form.units),
         converged=best.converged,
         warnings=(*warnings, *problem.left_out),
         tables={"quotes": pd.DataFrame(table, index=pd.Index(quotes.labels, name="swaption"))},

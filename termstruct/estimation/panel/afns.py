@@ -9,15 +9,13 @@ import numpy as np
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.codes import Code
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.panel.afns_likelihood import Likelihood, afns_system, root_from_moves
-from termstruct.estimation.panel.factor_start import FactorPoint, cross_sections
-from termstruct.estimation.panel.filtered import FilteredProblem
-from termstruct.estimation.panel.move_checks import checked_covariance, move_warnings
+from termstruct.estimation.panel.defaults import checked_covariance, move_warnings
+from termstruct.estimation.panel.forecasting import FilteredProblem
 from termstruct.estimation.panel.panel_problem import stored_panel, volatility_of
 from termstruct.estimation.panel.realised import WEEK
-from termstruct.estimation.panel.stationary_fit import FactorSystem
+from termstruct.estimation.panel.stationary_fit import FactorPoint, FactorSystem, cross_sections
 from termstruct.estimation.panel.yield_panel import METHOD
 from termstruct.estimation.problem import ProblemRecord
 from termstruct.estimation.resampling import Scheme, through_filter

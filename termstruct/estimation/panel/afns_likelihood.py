@@ -9,8 +9,13 @@ from scipy.linalg import expm, expm_frechet, solve_continuous_lyapunov
 
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.estimation.panel.covariance_fit import fit_covariance, fit_variances, tenor_weights
-from termstruct.estimation.panel.factor_start import FactorPoint, two_step
-from termstruct.estimation.panel.stationary_fit import FactorSystem, Maximum, maximise
+from termstruct.estimation.panel.stationary_fit import (
+    FactorPoint,
+    FactorSystem,
+    Maximum,
+    maximise,
+    two_step,
+)
 from termstruct.models.gaussian.afns import adjustment_loadings
 from termstruct.models.gaussian.nelson_siegel import factor_loadings
 

@@ -7,12 +7,16 @@ from typing import Self
 import numpy as np
 
 from termstruct.arrays import FloatArray
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
-from termstruct.estimation.panel.factor_start import FactorPoint, loading_slopes, two_step
-from termstruct.estimation.panel.filtered import FilteredProblem
+from termstruct.estimation.estimator import Estimator, Fit
+from termstruct.estimation.panel.forecasting import FilteredProblem
 from termstruct.estimation.panel.panel_problem import stored_panel, volatility_of
-from termstruct.estimation.panel.stationary_fit import FactorSystem, maximise
+from termstruct.estimation.panel.stationary_fit import (
+    FactorPoint,
+    FactorSystem,
+    loading_slopes,
+    maximise,
+    two_step,
+)
 from termstruct.estimation.panel.yield_panel import METHOD
 from termstruct.estimation.problem import ProblemRecord
 from termstruct.estimation.resampling import Scheme, through_filter

@@ -8,7 +8,7 @@ from termstruct.codes import Code
 from termstruct.curves.units import check_bare_tenors
 from termstruct.errors import ConvergenceWarning, UnsupportedError, choose, listing
 from termstruct.estimation.panel import problems
-from termstruct.estimation.panel.acm_data import monthly_means, monthly_panel
+from termstruct.estimation.panel.acm import monthly_means, monthly_panel
 from termstruct.estimation.panel.defaults import AFNS_MODELS, MOVES_MODELS
 from termstruct.estimation.panel.panel_problem import PanelProblem
 from termstruct.estimation.panel.realised import half_life_years

@@ -12,11 +12,10 @@ from scipy.special import exprel
 from termstruct.arrays import FloatArray
 from termstruct.curves import Curve, InterpolatedCurve, NelsonSiegel
 from termstruct.errors import UnsupportedError, listing
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.panel.covariance_fit import fit_g2, fit_hull_white, on_bound
+from termstruct.estimation.panel.defaults import checked_covariance, move_warnings
 from termstruct.estimation.panel.forecasting import ForecastingProblem
-from termstruct.estimation.panel.move_checks import checked_covariance, move_warnings
 from termstruct.estimation.panel.panel_problem import stored_panel, volatility_of
 from termstruct.estimation.panel.realised import Moves
 from termstruct.estimation.problem import FittedModel, ProblemRecord

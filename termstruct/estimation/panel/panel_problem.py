@@ -15,7 +15,7 @@ from scipy.special import ndtri, stdtrit
 from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.errors import UnsupportedError, listing
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Fit
 from termstruct.estimation.panel.realised import Moves, jackknife_covariance, moves_of
 from termstruct.estimation.panel.yield_panel import YieldPanel
 from termstruct.estimation.problem import EstimationProblem, ProblemRecord

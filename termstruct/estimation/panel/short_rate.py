@@ -12,15 +12,14 @@ from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.errors import FitError
 from termstruct.estimation.diagnostics import Diagnostics
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.panel.panel_problem import PanelProblem, stored_panel
 from termstruct.estimation.panel.yield_panel import METHOD, YieldPanel, fit_by_tenor
 from termstruct.estimation.problem import ProblemRecord
 from termstruct.estimation.resampling import Scheme, through_filter
 from termstruct.estimation.sample import Sample
 from termstruct.estimation.series.checks import check_problem
-from termstruct.estimation.series.latent_rate import LatentRate, climb
+from termstruct.estimation.series.kalman import LatentRate, climb
 from termstruct.estimation.series.likelihood import bound_warnings
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.series_problem import SeriesProblem

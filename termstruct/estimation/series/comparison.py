@@ -1,9 +1,9 @@
 """Several models by several methods on one series, with tests of the nested ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from itertools import product
+from itertools import permutations, product
 from typing import TypeVar
 
 import pandas as pd
@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import FitError, InputError, TermstructError, counted, suggestion
-from termstruct.estimation.estimator import Estimator
+from termstruct.estimation.estimator import Estimator, chi_square
 from termstruct.estimation.result import Estimate
 from termstruct.estimation.sample import Rates, Sample, as_sample
 from termstruct.estimation.series import checks
 from termstruct.estimation.series.estimate import fit_sample
 from termstruct.estimation.series.methods import MOMENT_METHODS, Method, estimator_for, options_for
-from termstruct.estimation.series.nested import likelihood_ratios
+from termstruct.estimation.series.series_problem import transitions_of
 from termstruct.models import Model, model_class
 from termstruct.names import CKLS_MODELS
 from termstruct.notices import Notice, Use, framed, joined
@@ -27,6 +27,8 @@ from termstruct.parallel import Progress, parallel_map
 Item = TypeVar("Item", type[Model], Estimator)
 Pair = tuple[str, str]
 _SHIFT_FREE = {"kappa", "gamma", "theta"}  # parameters that mean the same under any shift
+
+_RATIO_COLUMNS = ["method", "model", "within", "statistic", "df", "p_value", "caveat"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,7 +69,7 @@ class Comparison(Result):
     @property
     def likelihood_ratios(self) -> pd.DataFrame:
         """A test of each model against each larger one that nests it, by the same likelihood."""
-        return likelihood_ratios(self.estimates.values())
+        return _likelihood_ratios(self.estimates.values())
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the fits.
@@ -319,3 +321,44 @@ def _attempt(
         return fit_sample(sample, model, method=method, fixed=held, shift=shift, options=taken)
     except TermstructError as error:
         return error.notice
+
+
+def _likelihood_ratios(estimates: Iterable[Estimate]) -> pd.DataFrame:
+    """A row for each fit within each larger one, by the same likelihood on the same series."""
+    usable = [e for e in estimates if e.converged and e.loglik is not None]
+    rows = []
+    for small, large in permutations(usable, 2):
+        df = len(large.names) - len(small.names)
+        if small.method == large.method and df > 0 and _nested(transitions_of(small).model, large):
+            test = chi_square(2 * ((large.loglik or 0.0) - (small.loglik or 0.0)), df)
+            names = (small.method, small.model_name, large.model_name)
+            rows.append((*names, *asdict(test).values(), _caveat(small, large)))
+    return pd.DataFrame(rows, columns=_RATIO_COLUMNS)
+
+
+def _nested(small: type[Model], large: Estimate) -> bool:
+    """Whether a model is the large one with more parameters held, given the same ``fixed``."""
+    outer = transitions_of(large).model
+    if outer.nests(small):
+        return not large.fixed
+    if not (small.ckls_family and outer.ckls_family):
+        return False
+    shared = {name: value for name, value in large.fixed.items() if name in checks.fixable(small)}
+    return bool(
+        {**outer.restrictions, **large.fixed}.items() <= {**small.restrictions, **shared}.items()
+    )
+
+
+def _caveat(small: Estimate, large: Estimate) -> str:
+    """Why the chi-square p-value is only a guide, if it is."""
+    held, outer, notes = transitions_of(small).model.restrictions, transitions_of(large).model, []
+    reverts = not outer.ckls_family or "alpha" in large.names
+    if reverts and ("kappa" in held or "alpha" in held):
+        notes.append("not stationary under the null: p may be too small")
+    if outer.variance_terms and held.get("gamma") in (0, 0.5):
+        notes.append("gamma not identified under the null")
+    elif held.get("gamma") == 0 and "gamma" in large.names:
+        notes.append("gamma on its bound: p too large")
+    if large.std_error_kind == "hac":
+        notes.append("shocks not normal: p too small")
+    return "; ".join(notes)

@@ -16,7 +16,7 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.estimation.bootstrap.result import PROBABILITIES
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Fit
 from termstruct.estimation.series.problem import Problem
 from termstruct.models.exponentials import affine_b
 

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from termstruct.codes import Code
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.sample import Sample
 from termstruct.estimation.series.kalman import noise_of
 from termstruct.estimation.series.kappa_bias import bias_warning

@@ -13,8 +13,7 @@ from numpy.polynomial import hermite_e, legendre
 from termstruct.arrays import BoolArray, FloatArray
 from termstruct.codes import Code
 from termstruct.errors import FitError, choose, listing
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.series.likelihood import conclude, search
 from termstruct.estimation.series.problem import BLOCK, Problem
 from termstruct.estimation.series.start import euler_estimate

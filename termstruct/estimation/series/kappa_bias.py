@@ -7,7 +7,7 @@ import numpy as np
 from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.estimation.bootstrap.result import Bootstrap
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Fit
 from termstruct.estimation.result import Estimate
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.shocks import step_moments

@@ -14,11 +14,10 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import InputError
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
-from termstruct.estimation.series.covariance import influence_of
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.series.likelihood import add_errors, bound_warnings, conclude, search
 from termstruct.estimation.series.problem import Problem
+from termstruct.estimation.series.shocks import influence_of
 from termstruct.estimation.series.start import euler_estimate
 from termstruct.estimation.tools.optimise import jacobian, solve
 from termstruct.models import conditional_moments

@@ -8,6 +8,7 @@ from typing import TypeAlias
 from termstruct.errors import InputError, UnsupportedError, choose, listing, suggestion
 from termstruct.estimation.estimator import RUN_OPTIONS, Estimator
 from termstruct.models import Model
+from termstruct.notices import clause
 
 Method: TypeAlias = str | Estimator
 
@@ -78,6 +79,7 @@ def check_pair(model: type[Model], method: Method) -> None:
     if reason := estimator.unsupported(model):
         others = [name for name in METHODS[:5] if not _built_in(name).unsupported(model)]
         raise UnsupportedError(
-            f"{model.name} cannot be estimated by {estimator.name}: {reason.rstrip('.')}. "
-            f"Methods that can include {listing(others)}."
+            f"{model.name} cannot be estimated by {estimator.name}: ",
+            clause(reason),
+            f". Methods that can include {listing(others)}.",
         )

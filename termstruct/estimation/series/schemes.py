@@ -9,7 +9,7 @@ import numpy as np
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import FitError, TermstructWarning, UnsupportedError
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Fit
 from termstruct.estimation.resampling import (
     KEPT,
     LEFT_DOMAIN,

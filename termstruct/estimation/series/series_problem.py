@@ -14,8 +14,7 @@ from scipy.special import ndtr, ndtri
 from termstruct.arrays import FloatArray
 from termstruct.errors import FitError, InputError, StoreError, UnsupportedError
 from termstruct.estimation.diagnostics import Diagnostics, residual_tests
-from termstruct.estimation.estimator import Estimator, absent
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit, absent
 from termstruct.estimation.problem import EstimationProblem, ProblemRecord
 from termstruct.estimation.resampling import Scheme
 from termstruct.estimation.result import Estimate
@@ -27,13 +26,12 @@ from termstruct.estimation.series import (
     kappa_bias,
     methods,
     schemes,
-    svensson,
 )
 from termstruct.estimation.series.checks import check_problem
 from termstruct.estimation.series.hermite import unit_drift
 from termstruct.estimation.series.kalman import noise_of
 from termstruct.estimation.series.problem import Problem
-from termstruct.estimation.series.ridges import fit_clear_of_ridges
+from termstruct.estimation.series.ridges import SVENSSON_LIMIT, fit_clear_of_ridges
 from termstruct.models import (
     Model,
     Shifted,
@@ -121,7 +119,7 @@ class SeriesProblem(Problem, EstimationProblem):
     def as_solved(self, fit: Fit) -> "SeriesProblem":
         if self.posed or not fit.at_limit:
             return self
-        return replace(self, model=SvenssonLimit, fixed=svensson.LIMIT, posed=self)
+        return replace(self, model=SvenssonLimit, fixed=SVENSSON_LIMIT, posed=self)
 
     def held(self) -> Mapping[str, float]:
         held = dict((self.posed or self).fixed)

@@ -10,7 +10,7 @@ from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.errors import StoreError, listing
 from termstruct.estimation.calibration.calibrate import pose
-from termstruct.estimation.inputs import Inputs
+from termstruct.estimation.problem import Inputs
 from termstruct.notices import Command, Notice, Use
 from termstruct.report.content import Table, Text
 from termstruct.report.records import Records

@@ -10,11 +10,11 @@ from termstruct.codes import Code, Severity
 from termstruct.db import Store
 from termstruct.errors import FitError, InputError, StoreError, choose
 from termstruct.estimation import Estimate
-from termstruct.estimation.fit import Fit
-from termstruct.estimation.inputs import Inputs
+from termstruct.estimation.estimator import Fit
 from termstruct.estimation.panel import term_premium as premia
 from termstruct.estimation.panel.defaults import AFNS_MODELS, PRICING_MODELS
 from termstruct.estimation.panel.estimate import pose
+from termstruct.estimation.problem import Inputs
 from termstruct.names import PREMIUM_TENORS
 from termstruct.notices import Command, Notice, Use, framed, without_code
 from termstruct.report.columns import Column, fixed, percent

@@ -14,8 +14,8 @@ from termstruct.db import Store
 from termstruct.errors import InputError, choose, listing
 from termstruct.estimation import Comparison, Diagnostics, Estimate, Sample
 from termstruct.estimation.diagnostics import autocorrelations
-from termstruct.estimation.fit import Fit
-from termstruct.estimation.inputs import Inputs
+from termstruct.estimation.estimator import Fit
+from termstruct.estimation.problem import Inputs
 from termstruct.estimation.sample import as_sample
 from termstruct.estimation.series import methods
 from termstruct.estimation.series.cross_section import CrossSection, cross_section

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from termstruct.db.reads import Read
 from termstruct.estimation import Estimate
 from termstruct.estimation.bootstrap.result import Bootstrap
-from termstruct.estimation.fit import Fit
-from termstruct.estimation.inputs import Inputs
-from termstruct.estimation.problem import EstimationProblem
+from termstruct.estimation.estimator import Fit
+from termstruct.estimation.problem import EstimationProblem, Inputs
 from termstruct.report.columns import Column
 from termstruct.report.content import Table, Text
 from termstruct.report.tables import in_units

@@ -16,7 +16,7 @@ from termstruct.estimation.series.bayes.paths import PowerPath
 from termstruct.estimation.series.likelihood import fit_exact
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import euler_estimate
-from termstruct.estimation.tools.search_space import whiten
+from termstruct.estimation.tools.optimise import whiten
 from termstruct.models import CIR, GBM, Model
 
 _T_DEGREES = 5.0

@@ -14,12 +14,10 @@ from termstruct import names
 from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.errors import InputError, choose, listing
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit
+from termstruct.estimation.estimator import Estimator, Fit
 from termstruct.estimation.series.bayes import exact
 from termstruct.estimation.series.bayes.chain import PARAMETERS, Chain, Posterior, run_chain
-from termstruct.estimation.series.bayes.grid import enough_substeps, grid_warnings, make_grid
-from termstruct.estimation.series.bayes.paths import Grid
+from termstruct.estimation.series.bayes.paths import Grid, enough_substeps, grid_warnings, make_grid
 from termstruct.estimation.series.bayes.priors import Prior, parse_prior
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.series.start import euler_estimate

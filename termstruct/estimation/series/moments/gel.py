@@ -1,7 +1,10 @@
-"""Generalised empirical likelihood: EL, exponential tilting, CUE and ETEL, plain or smoothed."""
+"""Generalised empirical likelihood: EL, exponential tilting, CUE and ETEL, plain or smoothed.
+
+The inner problem is the maximum over lam of Σ rho(lam' g_t).
+"""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,27 +14,94 @@ from scipy.special import chdtri
 from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.errors import FitError, InputError
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit, TestResult, chi_square
+from termstruct.estimation.estimator import Estimator, Fit, TestResult, chi_square
 from termstruct.estimation.series.likelihood import EULER_STEP_LIMIT
 from termstruct.estimation.series.moments import gmm
-from termstruct.estimation.series.moments.conditions import Conditions, uses_exact_moments
-from termstruct.estimation.series.moments.gel_inner import Multiplier, solve_multiplier
-from termstruct.estimation.series.moments.search import (
+from termstruct.estimation.series.moments.conditions import (
+    Conditions,
     Point,
     clustered_errors,
     covariance,
     descend,
     information,
+    uses_exact_moments,
 )
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.tools import hac
 from termstruct.estimation.tools.optimise import invert
 from termstruct.notices import Notice
 
+_ITERATIONS = 60
+_DECREMENT = 1e-20
+_FULL_STEP = 1e-7  # below this decrement the objective's rounding error would misguide a search
+
 _NARROWEST_WINDOW = 3.0
 _SUSPECT = 1e-4  # a p-value below which the criterion may have several minima
 _REACH = 5.0  # of further starts, in standard errors
+
+
+@dataclass(frozen=True)
+class _Multiplier:
+    """A solved inner problem: lam, u = lam' g, Σ rho(u), and the slopes -rho'(u)."""
+
+    lam: FloatArray
+    u: FloatArray
+    value: float
+    slopes: FloatArray
+
+
+def _value(family: str, u: FloatArray) -> float:
+    if family == "el":
+        return float(np.log1p(-u).sum()) if u.max() < 1 else -np.inf
+    if family == "et":
+        return -float(np.expm1(u).sum()) if u.max() < 500 else -np.inf
+    return -float(u.sum() + u @ u / 2)
+
+
+def _derivatives(family: str, u: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Minus the first and minus the second derivative of rho."""
+    if family == "el":
+        first = 1 / (1 - u)
+        return first, first * first
+    if family == "et":
+        first = np.exp(u)
+        return first, first
+    return 1 + u, np.ones_like(u)
+
+
+def solve_multiplier(
+    g: FloatArray, family: str, guess: FloatArray | None = None
+) -> _Multiplier | None:
+    """Damped Newton for rho(u) = log(1 - u) (el), 1 - e^u (et) or -u - u²/2 (gel-cue).
+
+    ``g`` has a row a moment. The answer is None unless Newton converges. For el and et a
+    solution exists only if zero lies inside the convex hull of the g_t, and an iterate with
+    every u below zero proves that it does not.
+    """
+    lam, u, value = np.zeros(len(g)), np.zeros(g.shape[1]), 0.0
+    if guess is not None and (guessed := _value(family, guess @ g)) > 0:
+        lam, u, value = guess, guess @ g, guessed
+    for _ in range(_ITERATIONS):
+        if family != "gel-cue" and u.max() < 0:
+            return None
+        slopes, curvatures = _derivatives(family, u)
+        gradient = -(g @ slopes)
+        try:
+            step = np.linalg.solve((g * curvatures) @ g.T, gradient)
+        except np.linalg.LinAlgError:
+            return None
+        decrement = float(gradient @ step)
+        if abs(decrement) < _DECREMENT * len(u):
+            return _Multiplier(lam, u, value, slopes)
+        change, size = step @ g, 1.0
+        while not (trial := _value(family, u + size * change)) >= value + size * decrement / 10:
+            if 0 < decrement < _FULL_STEP and np.isfinite(trial):
+                break
+            size /= 2
+            if size < 1e-10:
+                return None
+        lam, u, value = lam + size * step, u + size * change, trial
+    return None
 
 
 class _Criterion:
@@ -47,7 +117,7 @@ class _Criterion:
     def smooth(self, g: FloatArray) -> FloatArray:
         return hac.convolve(g, self._window)
 
-    def inner(self, smoothed: FloatArray) -> Multiplier | None:
+    def inner(self, smoothed: FloatArray) -> _Multiplier | None:
         family = "et" if self.family == "etel" else self.family
         solved = solve_multiplier(smoothed, family, self._guess)
         if solved is not None:
@@ -65,7 +135,7 @@ class _Criterion:
         return value / self.inflation, self.smooth(weights) / self.inflation
 
 
-def _tilted_likelihood(g: FloatArray, solved: Multiplier) -> tuple[float, FloatArray]:
+def _tilted_likelihood(g: FloatArray, solved: _Multiplier) -> tuple[float, FloatArray]:
     """-2 Σ log(n p) and its derivative in g, with the multiplier moving to keep Σ p g = 0."""
     n, level = g.shape[1], solved.slopes.mean()
     relative = solved.slopes / level

@@ -8,12 +8,11 @@ import numpy as np
 from termstruct.arrays import FloatArray
 from termstruct.codes import Code
 from termstruct.errors import FitError, InputError, choose
-from termstruct.estimation.estimator import Estimator
-from termstruct.estimation.fit import Fit, chi_square
+from termstruct.estimation.estimator import Estimator, Fit, chi_square
 from termstruct.estimation.series.likelihood import EULER_STEP_LIMIT
-from termstruct.estimation.series.moments.conditions import Conditions, uses_exact_moments
-from termstruct.estimation.series.moments.search import (
+from termstruct.estimation.series.moments.conditions import (
     TOLERANCE,
+    Conditions,
     Point,
     clustered_errors,
     covariance,
@@ -21,6 +20,7 @@ from termstruct.estimation.series.moments.search import (
     gauss_newton_step,
     information,
     least_squares,
+    uses_exact_moments,
 )
 from termstruct.estimation.series.problem import Problem
 from termstruct.estimation.tools import hac as lags

@@ -1,26 +1,125 @@
-"""The kernel estimate of the stationary density, its band, and divergence between densities."""
+"""The kernel estimate of the stationary density, its band, and divergence between densities.
+
+The kernels and bandwidth rules serve the regressions too. A bandwidth is the kernel's standard
+deviation.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import dct
-from scipy.special import rel_entr, stdtrit
+from scipy.optimize import minimize_scalar
+from scipy.special import beta, betainc, ndtr, rel_entr, stdtrit
 
 from termstruct.arrays import FloatArray
 from termstruct.errors import InputError, choose
-from termstruct.estimation.series.nonparametric.kernels import (
-    KERNELS,
-    persistence,
-    select_bandwidth,
-)
+
+RULES = ("scott", "silverman", "dependent")
 
 Density = ArrayLike | Callable[[FloatArray], FloatArray]
 Band = tuple[FloatArray, FloatArray, FloatArray]
 
 _FEWEST_COSINES = 2
 _MASS_TOLERANCE = 0.02
+
+
+class _GaussianKernel:
+    """The standard normal density."""
+
+    def density(self, z: FloatArray) -> FloatArray:
+        return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+    def slope(self, z: FloatArray) -> FloatArray:
+        return -z * self.density(z)
+
+    def cdf(self, z: FloatArray) -> FloatArray:
+        return np.asarray(ndtr(z))
+
+
+@dataclass(frozen=True)
+class _PolynomialKernel:
+    """Proportional to ``(1 - u²)^power`` on [-1, 1], stretched to unit variance."""
+
+    power: int
+
+    @property
+    def _reach(self) -> float:
+        return math.sqrt(2 * self.power + 3)
+
+    @property
+    def _height(self) -> float:
+        return 1 / (float(beta(0.5, self.power + 1)) * self._reach)
+
+    def density(self, z: FloatArray) -> FloatArray:
+        return np.asarray(self._height * np.maximum(1 - (z / self._reach) ** 2, 0.0) ** self.power)
+
+    def slope(self, z: FloatArray) -> FloatArray:
+        inside = 1 - (z / self._reach) ** 2
+        factor = -2 * self.power * self._height / self._reach**2
+        return np.where(inside > 0, factor * z * inside ** (self.power - 1), 0.0)
+
+    def cdf(self, z: FloatArray) -> FloatArray:
+        u = np.clip((1 + z / self._reach) / 2, 0.0, 1.0)
+        return np.asarray(betainc(self.power + 1, self.power + 1, u))
+
+
+Kernel = _GaussianKernel | _PolynomialKernel
+KERNELS: dict[str, Kernel] = {
+    "gaussian": _GaussianKernel(),
+    "epanechnikov": _PolynomialKernel(1),
+    "biweight": _PolynomialKernel(2),
+    "triweight": _PolynomialKernel(3),
+}
+
+
+def select_bandwidth(values: FloatArray, bandwidth: float | str) -> float:
+    """The number given, or that of a rule, in the units of the values.
+
+    scott is ``1.059 s n^(-1/5)`` and silverman ``0.9 min(s, IQR / 1.349) n^(-1/5)``; both take the
+    values to be independent. dependent allows for their autocorrelation.
+    """
+    try:
+        number = float(bandwidth)
+    except ValueError:
+        rule = choose(str(bandwidth), RULES, "bandwidth rule")
+    else:
+        if not 0 < number < math.inf:
+            raise InputError(f"A bandwidth is a positive rate, such as 0.002; got {bandwidth}.")
+        return number
+    if np.ptp(values) == 0:
+        raise InputError("The series is constant, so it has no density. Use a longer window.")
+    deviation, shrink = float(values.std(ddof=1)), math.pow(len(values), -0.2)
+    if rule == "scott":
+        return math.pow(4 / 3, 0.2) * deviation * shrink
+    if rule == "silverman":
+        quartiles = float(np.ptp(np.quantile(values, [0.25, 0.75]))) / 1.349
+        return 0.9 * min(deviation, quartiles or deviation) * shrink
+    return deviation * _autoregressive_optimum(len(values), _persistence(values))
+
+
+def _persistence(values: FloatArray) -> float:
+    """The first autocorrelation, taken as zero where it is negative."""
+    centred = values - values.mean()
+    return max(float(centred[1:] @ centred[:-1] / (centred @ centred)), 0.0)
+
+
+def _autoregressive_optimum(n: int, rho: float) -> float:
+    """The bandwidth with least exact mean integrated squared error for a unit Gaussian AR(1).
+
+    It is at most one half: a short, persistent series would otherwise be smoothed to no shape.
+    """
+    lags = np.arange(1.0, n)
+    pairs, distance = 2 * (n - lags) / n**2, 1 - rho**lags
+
+    def error(log_h: float) -> float:
+        h2 = math.exp(2 * log_h)
+        own = 1 / (n * math.sqrt(h2)) + pairs @ (h2 + distance) ** -0.5
+        return float(own - 2**1.5 / math.sqrt(h2 + 2))
+
+    return math.exp(minimize_scalar(error, bounds=(-5.0, math.log(0.5)), method="bounded").x)
 
 
 def kernel_density(
@@ -45,7 +144,7 @@ def kernel_density(
 
 def reversion_times(values: FloatArray) -> float:
     """About kappa times the span: how often the series has had time to forget where it was."""
-    return len(values) * (1 - persistence(values))
+    return len(values) * (1 - _persistence(values))
 
 
 def density_band(values: FloatArray, x: FloatArray, h: float, kernel: str, level: float) -> Band:

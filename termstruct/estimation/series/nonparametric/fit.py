@@ -19,13 +19,14 @@ from termstruct.estimation.sample import Rates, Sample, as_sample
 from termstruct.estimation.series.health import data_warnings
 from termstruct.estimation.series.nonparametric import regression
 from termstruct.estimation.series.nonparametric.density import (
+    KERNELS,
     Band,
     density_band,
     kernel_density,
     kl_divergence,
     reversion_times,
+    select_bandwidth,
 )
-from termstruct.estimation.series.nonparametric.kernels import KERNELS, select_bandwidth
 from termstruct.estimation.series.series_problem import short_rate_model
 from termstruct.models import Model, stationary_density
 from termstruct.names import BAND_LEVEL, KERNEL_POINTS

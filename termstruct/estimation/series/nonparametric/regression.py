@@ -10,7 +10,7 @@ import numpy as np
 from termstruct.arrays import FloatArray
 from termstruct.estimation.result import Estimate
 from termstruct.estimation.sample import Sample
-from termstruct.estimation.series.nonparametric.kernels import Kernel
+from termstruct.estimation.series.nonparametric.density import Kernel
 from termstruct.estimation.series.series_problem import short_rate_model, transitions_of
 from termstruct.estimation.tools import hac
 from termstruct.estimation.tools.optimise import invert, jacobian

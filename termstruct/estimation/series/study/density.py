@@ -15,8 +15,12 @@ from termstruct.codes import Code
 from termstruct.display import Result
 from termstruct.errors import FitError, InputError, choose
 from termstruct.estimation.sample import Sample
-from termstruct.estimation.series.nonparametric.density import kernel_density, kl_divergence
-from termstruct.estimation.series.nonparametric.kernels import KERNELS, select_bandwidth
+from termstruct.estimation.series.nonparametric.density import (
+    KERNELS,
+    kernel_density,
+    kl_divergence,
+    select_bandwidth,
+)
 from termstruct.estimation.series.series_problem import short_rate_model
 from termstruct.estimation.series.study import design
 from termstruct.estimation.series.study.design import Candidate, Methods, Models, Row, attempt
