@@ -75,7 +75,10 @@ def model_from_record(record: Mapping[str, Any]) -> Any:
 
     A user's class is found by its name, once the running program has defined it.
     """
-    classes = sorted(_concrete(Recorded), key=lambda cls: cls.__module__.startswith("termstruct."))
+    # The built-in models come last and so win, even over an estimator's stand-in of the same name.
+    classes = sorted(
+        _concrete(Recorded), key=lambda cls: cls.__module__.startswith("termstruct.models.")
+    )
     known = {cls.name: cls for cls in classes}
     return known[choose(record["model"], known, "model")].from_record(record)
 

@@ -13,9 +13,20 @@ from scipy.stats import norm
 from termstruct.errors import FitError, InputError
 from termstruct.estimation import estimate
 from termstruct.estimation.sample import as_sample
+from termstruct.estimation.series import ridges
 from termstruct.estimation.series.estimate import fit_sample
 from termstruct.estimation.series.problem import BLOCK
-from termstruct.models import CIR, CKLS, Model, Shifted, Vasicek, parameter, simulate
+from termstruct.models import (
+    CIR,
+    CKLS,
+    AitSahaliaGeneral,
+    Model,
+    Shifted,
+    Vasicek,
+    model_from_record,
+    parameter,
+    simulate,
+)
 
 DT = 1 / 12
 METHODS = ["exact", "euler", "hermite", "mef", "mef-quadratic"]
@@ -241,3 +252,11 @@ def test_settings_in_percent_beside_decimal_rates_are_warned_of(given):
 def test_arguments_of_the_wrong_kind_are_named(given, cause):
     with pytest.raises(InputError, match=cause):
         estimate(RATES, CIR, **given)
+
+
+def test_a_search_models_name_does_not_hide_the_model_that_it_stands_for():
+    model = AitSahaliaGeneral(
+        a_m1=0.001, a0=-0.02, a1=0.5, a2=-4.0, b0=1e-4, b1=1e-4, b2=0.01, gamma=2.0
+    )
+    assert ridges._Anchored.name == model.name
+    assert model_from_record(model.to_record()) == model
