@@ -111,13 +111,15 @@ def listed_as_stale(db, ids):
     return {name for name, place in ids.items() if flags[place]}
 
 
+def daily(db):
+    """Each curve and each derived rate, by its name and day."""
+    return curves(db) | {("it-3m", day): row for day, row in series(db).items()}
+
+
 def stale_days(db, before):
     """The curves and derived rates that are marked as stale, gone, or already made again."""
-    rows = curves(db) | {("it-3m", day): row for day, row in series(db).items()}
-    same = {
-        key for key in rows.keys() & before.keys() if rows[key].get("id") == before[key].get("id")
-    }
-    return before.keys() - {key for key in same if not rows[key]["stale"]}
+    current = {(key, row.get("id")) for key, row in daily(db).items() if not row["stale"]}
+    return {key for key, row in before.items() if (key, row.get("id")) not in current}
 
 
 def alerted(db, ids):
@@ -155,24 +157,28 @@ def held_back(name):
     return rows[:2] if name == "volatilities" else rows
 
 
-def a_row(name, rng):
+def a_row(name, rng, share=0.7):
     """A stored row, mostly of a day and a bond that the results read."""
     rows = inputs()[name].drop(held_back(name).index)
     rows = rows[rows["date"] <= LAST]
-    if "id" in rows and rng.random() < 0.7:
+    if "id" in rows and rng.random() < share:
         rows = rows[rows["id"].isin([NOMINAL, LINKER, FLOATER])]
     likely = rows[rows["date"].isin(READ_OFTEN.get(name, [LAST, dt.date(2022, 9, 15)]))]
-    rows = likely if len(likely) and rng.random() < 0.7 else rows
+    rows = likely if len(likely) and rng.random() < share else rows
     return rows.iloc[[rng.randrange(len(rows))]]
 
 
-def correction(name, rng):
-    row = a_row(name, rng)
+def correction(name, rng, share=0.7):
+    row = a_row(name, rng, share)
     rows = shifted(name, row, rng)
     if name == "volatilities":
         day = inputs()[name].drop(held_back(name).index).query("date == @row.date.item()")
         rows = pd.concat([day.drop(row.index), rows])
     return rows, lambda db: load(db, name, rows)
+
+
+def telling_correction(name, rng):
+    return correction(name, rng, share=1)
 
 
 def addition(name, _):
@@ -196,7 +202,7 @@ CHANGES = [
     *((way, name) for way in (correction, addition, withdrawal) for name in HOLES),
     *((new_terms, name) for name in ("quotes", "linkers", "floaters")),
 ]
-CASES = [(correction, name, 0) for name in ("floaters", "fixings", "index")]
+CASES = [(telling_correction, name, 0) for name in ("floaters", "fixings", "index")]
 CASES += [
     (*change, turn)
     for turn in range(1, DRAWS + 1)
@@ -206,7 +212,7 @@ CASES += [
 
 
 class Stores:
-    """``inputs`` has no results. ``results`` has one of every kind, with ``answers`` and ``ids``."""
+    """``inputs`` has no results, and ``results`` has one of every kind."""
 
     def __init__(self, world, folder):
         self.world, self.inputs = world, world.copy("loaded", folder / "inputs")
@@ -217,9 +223,7 @@ class Stores:
         load(self.inputs, "volatilities", volatilities[volatilities["date"] == LAST])
         self.results = copied(self.inputs, folder / "results")
         self.answers, self.ids = computed(world, self.results)
-        self.rows = curves(self.results) | {
-            ("it-3m", d): x for d, x in series(self.results).items()
-        }
+        self.rows = daily(self.results)
         assert self.ids.keys() == (ESTIMATES | book_requests(world)).keys()
 
 
@@ -267,7 +271,6 @@ def test_a_later_day_or_another_market_makes_nothing_stale(stores, tmp_path):
     for name, table in inputs().items():
         if len(later := table[table["date"] == NEXT]):
             load(db, name, later)
-    load(db, "index", pd.DataFrame({"date": [dt.date(2022, 9, 1)], "level": [123.4]}))
     rng = seeded("elsewhere")
     for name in ("quotes", "published", "volatilities"):
         rows = inputs()[name][inputs()[name]["date"].isin([*rng.sample(days(), 2), LAST])]
@@ -280,3 +283,10 @@ def test_a_later_day_or_another_market_makes_nothing_stale(stores, tmp_path):
     assert not stale_days(db, stores.rows)
     assert not listed_as_stale(db, stores.ids)
     assert not alerted(db, stores.ids)
+
+
+def test_a_later_month_of_an_index_makes_nothing_stale(stores, tmp_path):
+    """The level of the last day's own month comes out weeks later, and no figure uses it."""
+    db = copied(stores.results, tmp_path / "used")
+    load(db, "index", pd.DataFrame({"date": [LAST.replace(day=1)], "level": [123.4]}))
+    assert not listed_as_stale(db, stores.ids)
