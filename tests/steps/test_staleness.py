@@ -143,11 +143,11 @@ HOLES = {
     "volatilities": LAST,
 }
 READ_OFTEN = {
-    "index": [dt.date(2022, 6, 1), dt.date(2022, 7, 1), dt.date(2022, 8, 1), dt.date(2020, 12, 1)],
+    "index": [dt.date(2022, month, 1) for month in (7, 6, 8)] + [dt.date(2020, 12, 1)],
     "fixings": [dt.date(2022, 4, 13), dt.date(2022, 9, 15), dt.date(2022, 9, 28)],
     "volatilities": [LAST],
 }
-"""Days that matter most, besides those on which the book is valued."""
+"""Days that matter besides those on which the book is valued, the one that matters most first."""
 
 
 def held_back(name):
@@ -157,19 +157,19 @@ def held_back(name):
     return rows[:2] if name == "volatilities" else rows
 
 
-def a_row(name, rng, share=0.7):
+def a_row(name, rng):
     """A stored row, mostly of a day and a bond that the results read."""
     rows = inputs()[name].drop(held_back(name).index)
     rows = rows[rows["date"] <= LAST]
-    if "id" in rows and rng.random() < share:
+    if "id" in rows and rng.random() < 0.7:
         rows = rows[rows["id"].isin([NOMINAL, LINKER, FLOATER])]
     likely = rows[rows["date"].isin(READ_OFTEN.get(name, [LAST, dt.date(2022, 9, 15)]))]
-    rows = likely if len(likely) and rng.random() < share else rows
+    rows = likely if len(likely) and rng.random() < 0.7 else rows
     return rows.iloc[[rng.randrange(len(rows))]]
 
 
-def correction(name, rng, share=0.7):
-    row = a_row(name, rng, share)
+def correction(name, rng, row=None):
+    row = a_row(name, rng) if row is None else row
     rows = shifted(name, row, rng)
     if name == "volatilities":
         day = inputs()[name].drop(held_back(name).index).query("date == @row.date.item()")
@@ -178,7 +178,9 @@ def correction(name, rng, share=0.7):
 
 
 def telling_correction(name, rng):
-    return correction(name, rng, share=1)
+    """Of the very row that the day's valuation rests on."""
+    rows = inputs()[name]
+    return correction(name, rng, rows[rows["date"] == READ_OFTEN.get(name, [LAST])[0]])
 
 
 def addition(name, _):
@@ -250,15 +252,6 @@ def test_a_result_that_would_now_differ_is_stale(stores, tmp_path, way, name, tu
     answers, what = stores.answers, rows.head().to_string()
     for each in answers.keys() - marked - days_marked:
         assert not differences(answers[each], afresh.get(each), NUMBERING), (each, what)
-    print(
-        "DIFFER",
-        way.__name__,
-        name,
-        len(days_marked),
-        len(marked),
-        "needless",
-        [k for k in marked if k in afresh and not differences(answers[k], afresh[k], NUMBERING)],
-    )
     if DRAWS > 1:
         # A request must not take its old result for its new one, unless it names an old estimate.
         again, _ = computed(stores.world, db)
