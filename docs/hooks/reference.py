@@ -7,7 +7,6 @@ import textwrap
 import typing
 from collections.abc import Iterable, Iterator
 from functools import cache
-from pathlib import Path
 
 import click
 from mkdocs.config.defaults import MkDocsConfig
@@ -154,29 +153,11 @@ class JobTable(typing.NamedTuple):
     own: tuple[str, ...]
 
 
-class _AskedError(Exception):
-    """Carries the request that the job's reader was about to make."""
-
-
-class _Asking(spec._Reader):
-    def _request(
-        self, kind: type, keys: object, own: Iterable[str] = (), /, **_: object
-    ) -> typing.NoReturn:
-        raise _AskedError(kind, tuple(own))
-
-
-@cache
 def _job_tables() -> list[JobTable]:
-    """A source's or an estimate's request depends on its keys, so the job's reader is asked."""
-    reader, found = _Asking({}, Path()), []
-    marks = [("source", key, "PATTERN") for key in spec.FILES] + [("source", "fetch", "SOURCE")]
-    marks += [("estimate", key, "MODEL") for key in ("", "panel", "calibrate")]
-    for table, key, value in marks:
-        try:
-            getattr(reader, f"_{table}")({key: value} if key else {})
-        except _AskedError as asked:
-            found.append(JobTable(f"[[{table}]]" + f" {key} = {value}" * bool(key), *asked.args))
-    assert len(found) == len(marks)
+    sources = {f"{k} = {'PATTERN' if k in spec.FILES else 'SOURCE'}": k for k in spec.SOURCE_TABLES}
+    found = [JobTable(f"[[source]] {text}", *spec.SOURCE_TABLES[k]) for text, k in sources.items()]
+    for key, each in reversed(spec.ESTIMATE_TABLES.items()):
+        found.append(JobTable("[[estimate]]" + f" {key} = MODEL" * bool(key), *each))
     return found + [JobTable(f"[{name}]", *each) for name, each in spec.TABLES.items()]
 
 

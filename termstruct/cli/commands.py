@@ -16,11 +16,16 @@ from termstruct.steps.options import Option, Options, as_usage
 from termstruct.steps.request import Request, answer
 
 _FORMAT = "output_format"
+_FIRST = ("market", "date", "start", "end")
 
 
 def parameters(options: type[Options], formats: tuple[str, ...] = ()) -> list[click.Parameter]:
     """The flags and arguments of some options. Their values are checked by the options alone."""
-    found = [_parameter(name, each) for name, each in options.options.items()]
+    first = [name for name in _FIRST if name in options.options]
+    found = [
+        _parameter(name, options.options[name])
+        for name in dict.fromkeys([*first, *options.options])
+    ]
     if formats:
         usual = "A table in percent, or CSV or JSON in decimals."
         choice = Option(formats[0], values.one_of(formats, "format"), usual)

@@ -212,9 +212,17 @@ _KINDS = {kind.name: kind for kind in _BUILT_IN}
 
 
 def add_kind(kind: Kind) -> Kind:
-    """Let tables and portfolio files hold a kind, for the rest of this process. Return it.
+    """Let tables and portfolio files hold a kind, for the rest of this process.
 
-    It replaces any that was added under the same name.
+    Parameters
+    ----------
+    kind : Kind
+        Its record. It replaces any that was added under the same name.
+
+    Returns
+    -------
+    Kind
+        The same record.
     """
     others = [other for other in known_kinds() if other.name != kind.name or other in _BUILT_IN]
     for name in kind.names:

@@ -43,7 +43,21 @@ TABLES: dict[str, tuple[type[Request], tuple[str, ...]]] = {
     "report": (Report, (*_OF_THE_DAY, "valuation")),
 }
 """Each single table's request, and those of its options that the job supplies itself."""
+SOURCE_TABLES: dict[str, tuple[type[Any], tuple[str, ...]]] = {
+    **{
+        key: (getattr(steps, class_name(f"ingest {key}")), (*JOBS_OWN, "files", "dry_run"))
+        for key in FILES
+    },
+    "fetch": (Fetch, ("source",)),
+}
+ESTIMATE_TABLES: dict[str, tuple[type[Any], tuple[str, ...]]] = {
+    "calibrate": (Calibrate, (*JOBS_OWN, "model", "date")),
+    "panel": (Panel, (*JOBS_OWN, "model")),
+    "": (Estimate, JOBS_OWN[1:]),
+}
+"""The same for a ``[[source]]`` and an ``[[estimate]]``, by the key that says which it is."""
 _LISTS = ("source", "estimate", "step")
+_OTHER_MODELS = {"panel": names.PANEL_MODELS, "calibrate": names.CALIBRATED_MODELS}
 _BASEL_PERIODS = 250
 _LIMIT = v.number(ge=0, infinite=True)
 
@@ -221,13 +235,13 @@ class _Reader:
         return market or ""
 
     def _source(self, keys: dict[str, Any]) -> Files | Fetch:
-        if len(kinds := keys.keys() & {*FILES, "fetch"}) != 1:
+        if len(kinds := keys.keys() & SOURCE_TABLES.keys()) != 1:
             raise InputError(f"Give exactly one of the keys {', '.join(FILES)} and fetch.")
         named = v.TEXT.parse(keys.pop(loads := kinds.pop()))
-        if loads == "fetch":
-            return self._request(Fetch, keys, ["source"], source=named)
-        kind = getattr(steps, class_name(f"ingest {loads}"))
-        request = self._request(kind, keys, [*JOBS_OWN, "files", "dry_run"], files=[named])
+        kind, own = SOURCE_TABLES[loads]
+        if kind is Fetch:
+            return self._request(Fetch, keys, own, source=named)
+        request = self._request(kind, keys, own, files=[named])
         if isinstance(request, IngestCurves) and not (request.label or request.layout):
             raise InputError("Give these curves a label.")
         return Files(loads, named, request)
@@ -242,22 +256,16 @@ class _Reader:
     def _estimate(self, keys: dict[str, Any]) -> Estimate | Panel | Calibrate:
         if not keys.get("bootstrap"):
             keys.pop("bootstrap_kind", None)
-        if "calibrate" in keys:
-            own = [*JOBS_OWN, "model", "date"]
-            return self._request(Calibrate, keys, own, model=keys.pop("calibrate"), reuse=True)
-        request: Estimate | Panel
-        if "panel" in keys:
-            own = [*JOBS_OWN, "model"]
-            request = self._request(Panel, keys, own, model=keys.pop("panel"), reuse=True)
-        else:
-            for key, models in (
-                ("panel", names.PANEL_MODELS),
-                ("calibrate", names.CALIBRATED_MODELS),
-            ):
-                if (name := keys.get("model")) in models and name not in names.MODELS:
+        mark = next((key for key in ESTIMATE_TABLES if key in keys), "")
+        if not mark and (name := keys.get("model")) not in names.MODELS:
+            for key, models in _OTHER_MODELS.items():
+                if name in models:
                     raise InputError(f'{name} is not fitted to a series. Write {key} = "{name}".')
-            request = self._request(Estimate, keys, JOBS_OWN[1:], series=SHORT_RATE, reuse=True)
-        request._verify()
+        kind, own = ESTIMATE_TABLES[mark]
+        more = {"model": keys.pop(mark)} if mark else {"series": SHORT_RATE}
+        request: Estimate | Panel | Calibrate = self._request(kind, keys, own, reuse=True, **more)
+        if not isinstance(request, Calibrate):
+            request._verify()
         return request
 
     def _planned(self, keys: dict[str, Any], make: Callable[[dict[str, Any]], Request]) -> Planned:
