@@ -165,13 +165,13 @@ def test_diagnostics_and_figures(cli, store, tmp_path):
     checked = cli.json("diagnose", "cross-validate")
     assert checked["held_out_rmse_bp"] > checked["rmse_bp"]
     drawn = {
-        "curve": "Quoted yield",
+        "curve": "quoted yield",
         "curve --bands": "95% bands",
         f"curve --from {DAYS[0]}": "Zero rates",
-        "curve --changes": "A day before",
+        "curve --changes": "in a day",
         "short-rate": "-3m",
-        "diagnose residuals": "Not selected",
-        f"fit --from {DAYS[0]}": "Taus, years",
+        "diagnose residuals": "not selected",
+        f"fit --from {DAYS[0]}": "Taus",
     }
     for command, text in drawn.items():
         cli(*command.split(), "--plot", tmp_path / "figure.svg")

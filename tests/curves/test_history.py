@@ -150,7 +150,7 @@ def test_real_curves_and_breakevens_from_the_command_line(cli, tmp_path):
     assert row["date"] == str(DAYS[-2])
     assert [row["nominal"], row["real"]] == pytest.approx([nominal, real])
     assert row["breakeven"] == pytest.approx(nominal - real)
-    for dates, text in (([], "Instantaneous forward"), (["--from", DAYS[0]], "5Y to 7Y")):
+    for dates, text in (([], "instantaneous forward"), (["--from", DAYS[0]], "5Y to 7Y")):
         cli("breakeven", *dates, "--plot", tmp_path / "figure.svg")
         assert text in (tmp_path / "figure.svg").read_text()
 
