@@ -155,7 +155,8 @@ class Entrances:
         line = words(command, values) + ["--format", "json"] * (not instead)
         ran = CommandLine(self.db)(*line, status=ANY)
         printed, status = ran.stdout, ran.exit_code
-        assert printed or instead or self.errors, ran.output
+        if status == 2 and not self.errors:  # a missing argument, which is refused as it is parsed
+            return {"refused": ts.Code.USAGE.name, "status": status}
         if self.errors:
             return {"refused": self.errors[-1].code.name, "status": status}
         records = {} if instead else {"records": json.loads(printed)}
