@@ -187,10 +187,15 @@ def addition(name, _):
     return held_back(name), lambda db: load(db, name, held_back(name))
 
 
-def withdrawal(name, rng):
-    row = a_row(name, rng)
+def withdrawal(name, rng, row=None):
+    row = a_row(name, rng) if row is None else row
     day, bond = row["date"].item(), row["id"].tolist() if "id" in row else ()
     return row, lambda db: withdraw(db, name, day, day, bond)
+
+
+def telling_withdrawal(name, rng):
+    """Of a quote that the day's curve was fitted to, and that the book holds."""
+    return withdrawal(name, rng, inputs()[name].query("date == @LAST and id == @NOMINAL"))
 
 
 def new_terms(name, rng):
@@ -205,12 +210,13 @@ CHANGES = [
     *((new_terms, name) for name in ("quotes", "linkers", "floaters")),
 ]
 CASES = [(telling_correction, name, 0) for name in ("floaters", "fixings", "index")]
+CASES += [(telling_withdrawal, "quotes", 0)]
 CASES += [
     (*change, turn)
     for turn in range(1, DRAWS + 1)
     for change in seeded("changes", turn).sample(CHANGES, len(CHANGES))
-][: 4 * DRAWS - len(CASES)]
-"""Three that touch no curve, and then every change in turn, in a shuffled order."""
+][: 5 * DRAWS - len(CASES)]
+"""Four that are sure to matter, and then every change in turn, in a shuffled order."""
 
 
 class Stores:
