@@ -355,3 +355,11 @@ def test_a_jobs_tables_are_their_commands(entrances, kind, draw):
             assert None not in found, text
             return
     pytest.fail(f"{MOST_TRIES} jobs in a row were refused.")
+
+
+def test_a_refused_source_keeps_its_code(entrances):
+    file, wrong = entrances.placed("<given>/fixings.csv"), {"columns": {"notes": ""}}
+    entrances.start("bare")
+    expected = entrances.command_line("ingest rates", {"files": [file], **wrong})
+    found = entrances.job('market = "it"\n' + table("[[source]]", {"rates": file, **wrong}))
+    assert found == {f"load {file}": {"refused": expected["refused"]}}
