@@ -1,5 +1,7 @@
 """Nothing that happens after a day changes any answer for that day."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,6 +33,8 @@ def questions(world, day, rng):
     either = [{}, {"history": "published"}]
     risk = {"levels": 0.9, "paths": 200, "horizon": rng.choice(["1D", "2D"])}
     model = rng.choice([{"measure": "history"}, {"estimate": 2}])
+    methods = [{"method": "filtered"}, {"method": "historical"}, {"method": "model", **model}]
+    holdings = rng.sample([book, *[plain] * 5], 6)  # the whole book is slower
     tested = {"level": 0.9, "periods": 2, "paths": 200, **to}
     return [
         steps.Estimate("it-3m", **to),
@@ -55,15 +59,10 @@ def questions(world, day, rng):
         steps.Option(**plain, expiry="1Y", estimate=rng.choice([1, 2, 4])),
         *(
             steps.Risk(**held, **risk, **history, **method)
-            for history in either
-            for held, method in zip(
-                rng.sample([book, plain, plain], 3),
-                [{"method": "filtered"}, {"method": "historical"}, {"method": "model", **model}],
-                strict=True,
-            )
+            for held, (history, method) in zip(holdings, product(either, methods), strict=True)
         ),
         steps.Risk(**plain, replay=(days()[40], day), **rng.choice(either)),
-        steps.Backtest(**book, **tested, **rng.choice(either)),
+        steps.Backtest(**rng.choice([book, plain]), **tested, **rng.choice(either)),
         steps.Backtest(**plain, **tested, method="model", model="hull-white"),
         steps.Explain(book["file"], mark="quotes", **to),
     ]

@@ -215,8 +215,8 @@ CASES += [
     (*change, turn)
     for turn in range(1, DRAWS + 1)
     for change in seeded("changes", turn).sample(CHANGES, len(CHANGES))
-][: 5 * DRAWS - len(CASES)]
-"""Four that are sure to matter, and then every change in turn, in a shuffled order."""
+][: 5 * (DRAWS - 1)]
+"""Four that are sure to matter. A longer run adds every change in turn, in a shuffled order."""
 
 
 class Stores:
