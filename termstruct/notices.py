@@ -43,6 +43,10 @@ class Again(Use):
     """The same request once more, without the options ``names`` and with ``values``."""
 
 
+class Example(Use):
+    """Options whose values the user must choose, so that they are no remedy as they stand."""
+
+
 class Command(Use):
     """Another step to run, with its arguments and options. An option of None is left out."""
 
@@ -279,7 +283,8 @@ def _part_from_record(record: Any) -> str | Use:
         return record
     if record["part"] == Command.__name__:
         return Command(record["step"], *record["arguments"], **record["options"])
-    return (Again if record["part"] == Again.__name__ else Use)(**record["options"])
+    kinds = {kind.__name__: kind for kind in (Use, Again, Example)}
+    return kinds[record["part"]](**record["options"])
 
 
 def _pieces(part: Part) -> tuple[str | Use, ...]:

@@ -12,11 +12,12 @@ import click
 from termstruct.cli import output
 from termstruct.cli.commands import chosen_format, help_text, parameters, typed
 from termstruct.errors import InputError
+from termstruct.notices import KEYS
 from termstruct.report.columns import Column, fixed
 from termstruct.steps import values as v
 from termstruct.steps.common import Parallel
 from termstruct.steps.options import Options, check_files, option, values_of
-from termstruct.steps.request import Request
+from termstruct.steps.request import Request, settings_notice
 from termstruct.tenors import tenor_label
 
 if TYPE_CHECKING:
@@ -135,6 +136,8 @@ def _print_summary(summary: "JobSummary", output_format: str) -> None:
         }
         record |= {"exit_status": summary.exit_status, **({"records": records} if records else {})}
         output.print_records(record if output_format == "json" else steps, output_format)
+    if summary.settings:
+        output.tell([settings_notice(summary.settings)], KEYS)
     for step in summary.steps:
         if step.troubled:
             output.note(f"Error: {step.sentence}")

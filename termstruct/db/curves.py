@@ -386,6 +386,9 @@ class Curves:
             columns={column: name for name, column in RESIDUAL_COLUMNS.items()}
         )
         market = convention(row.market) if row.source == "quotes" else None
+        if market is not None:  # a quote that has since been withdrawn
+            usual = pd.Timestamp(curve.settlement or market.settle(row.date))
+            residuals["settlement"] = residuals["settlement"].fillna(usual)
         settings = LabelSettings.from_record(row.settings).fit
         details = FitDetails(warnings, row.details["anchor"], row.details["frequency"])
         return restored_fit(curve, row.date, market, settings, details, residuals)

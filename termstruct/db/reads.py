@@ -139,15 +139,6 @@ class Reads:
             if self._outer is not None:
                 self._outer.extend(new)
 
-    def only_bonds(self, ids: Iterable[str]) -> None:
-        """Narrow each market's bonds, as read so far in this block, to those with these ids."""
-        whole = {id(r) for r in self._reads if r.kind is Data.INSTRUMENTS and r.only is None}
-        held = tuple(sorted(set(ids)))
-        block: Reads | None = self
-        while block is not None:
-            block._reads = [r._replace(only=held) if id(r) in whole else r for r in block._reads]
-            block = block._outer
-
 
 CURRENT = ~t.curves.c.superseded & (t.curves.c.status == "ok")
 CURVE_ORDER = t.curves.c.date, t.curves.c.id

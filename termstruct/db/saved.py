@@ -11,7 +11,7 @@ from termstruct.db.tables import curves, instruments, layouts, markets, settings
 from termstruct.errors import InputError, StoreError, listing, suggestion
 from termstruct.markets import Convention
 from termstruct.markets.conventions import market_from_record, market_record
-from termstruct.notices import Use
+from termstruct.notices import Example, Use
 
 
 class Settings:
@@ -65,7 +65,7 @@ class Layouts:
             raise StoreError(
                 f"The store has no layout {name!r}. {suggestion(name, known)} "
                 "Save one by loading a file with ",
-                Use(save_layout="NAME"),
+                Example(save_layout="NAME"),
                 ".",
             )
         return known[name]

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -140,23 +139,6 @@ def stored_reads(db: Database, table: Table, ids: Iterable[int] | None) -> dict[
     if ids is not None:
         query = query.where(among(t.reads.c.result_id, ids))
     return {row.result_id: list(map(_read, row.slices)) for row in db.execute(query)}
-
-
-def curve_reads(db: Database, ids: Iterable[int]) -> list[Read]:
-    """The reads that give just these curves: one for each unbroken run of a label's days."""
-    wanted, found = set(ids), []
-    curves = t.curves.c
-    spans = select(curves.market, curves.label, func.min(curves.date), func.max(curves.date))
-    spans = spans.where(among(curves.id, wanted)).group_by(curves.market, curves.label)
-    for market, label, first, last in map(tuple, db.execute(spans).all()):
-        whole = Read(Data.CURVES, (market, label), str(first), str(last))
-        query = select(curves.id, curves.date).where(CURRENT | among(curves.id, wanted))
-        rows = db.execute(query.where(*curve_scope(whole)).order_by(*CURVE_ORDER))
-        for is_wanted, run in groupby(rows.all(), lambda row: row.id in wanted):
-            if is_wanted:
-                own, days = zip(*run, strict=True)
-                found.append(whole._replace(first=str(days[0]), last=str(days[-1]), ids=own))
-    return found
 
 
 def among(column: ColumnElement[Any], values: Iterable[object]) -> ColumnElement[bool]:

@@ -68,18 +68,25 @@ class Run:
     breaches: list[Notice] = field(default_factory=list)
     """The alerts about the book: its suspect marks, and the limits on its risk that are broken."""
     _current: str = ""
+    _alone: bool = False
 
-    def step(self, name: str, work: Callable[[], Outcome], *, ready: bool = True) -> bool:
-        """Do one step and record how it went. Say whether it left anything to build on."""
-        self._current = name
+    def step(
+        self, name: str, work: Callable[[], Outcome], *, ready: bool = True, alone: bool = False
+    ) -> bool:
+        """Do one step and record how it went. Say whether it left anything to build on.
+
+        A step that stands ``alone`` takes no key from another table.
+        """
+        self._current, self._alone = name, alone
         with warnings.catch_warnings(record=True) as caught:
             try:
                 status, detail = work() if ready else (SKIPPED, "an earlier step failed")
             except (TermstructError, OSError) as error:
                 status, detail = FAILED, as_notice(error, Code.FAILURE)
-                self.summary.notices.append(detail)
             except Exception as error:  # a fault of ours must not cost the other steps their run
                 status, detail = FAILED, f"Unexpected {type(error).__name__}: {error}"
+        if status == FAILED and isinstance(detail, Notice):
+            self.summary.notices.append(detail)
         self.warn(*(each.message for each in caught))
         self.summary.steps.append(Step(name, status, self._worded(detail)))
         return status not in (FAILED, SKIPPED)
@@ -94,6 +101,7 @@ class Run:
             self.warn(*(each for each in result.notices if each.severity > Severity.NOTE))
         assert isinstance(result, kind)
         self.summary.results[self._current] = result
+        self.summary.settings.update(result.settings)
         return result
 
     def warn(self, *messages: Part) -> None:
@@ -109,7 +117,7 @@ class Run:
                 self.summary.notices += [notice] * (notice not in self.summary.notices)
 
     def _worded(self, message: Part) -> str:
-        return worded(message, JobVoice(self.job.tables))
+        return worded(message, JobVoice({} if self._alone else self.job.tables))
 
     @property
     def curve(self) -> dict[str, Any]:

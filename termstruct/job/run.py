@@ -80,6 +80,8 @@ def run_job(
     fills = bool(job.sources) or any(isinstance(each.request, filling) for each in job.steps)
     with Store(job.db, create=fills) as store, exclusive(store):
         run = Run(store, job, {"jobs": jobs, "scheduler": scheduler}, watch)
+        if job.market and "market" not in job.tables:
+            run.summary.settings["market"] = job.market
         _load(run, Folder(run, Path(path).resolve().parent))
         _compute(run)
         return run.summary
@@ -147,7 +149,8 @@ def _compute(run: Run) -> None:
     run.breaches += book_steps.unchecked_limits(run)
     run.alert(*run.breaches)
     for number, planned in enumerate(job.steps, 1):
-        run.step(f"step {number}", partial(run.with_estimate, planned, partial(_any_step, run)))
+        work = partial(run.with_estimate, planned, partial(_any_step, run))
+        run.step(f"step {number}", work, alone=True)
     if job.report is not None:
         run.step("report", partial(report, run, job.report), ready=has_curves)
 

@@ -74,6 +74,8 @@ class JobSummary:
         By each step's name, what its request gave; for a source, that of its last file.
     notices : list of Notice
         The alerts, the warnings and the errors, each with its code and facts.
+    settings : dict
+        The store's settings that any step used.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class JobSummary:
     risk_results: dict[str, list[int]] = field(default_factory=dict)
     results: dict[str, StepResult] = field(default_factory=dict, repr=False, compare=False)
     notices: list[Notice] = field(default_factory=list, repr=False)
+    settings: dict[str, object] = field(default_factory=dict)
 
     @property
     def exit_status(self) -> int:

@@ -173,7 +173,7 @@ class BacktestPlan:
             f"A backtest at {100 * self.level:g}% needs the curves of {needed + 1:,} days before "
             f"its first period, and {counted(steps, 'more day')} for each period. The history has "
             f"{len(moves) + 1:,}, from {moves.start[0]} to {moves.last_day}"
-            f"{', and no such period lies in the dates given' * bool(self.start or self.end)}.",
+            f"{', and no such period lies in the dates given' * (len(moves) >= needed + steps)}.",
             *advice * (stop < needed + steps),
             needed=needed + steps + 1,
             held=len(moves) + 1,

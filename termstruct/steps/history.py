@@ -1,6 +1,7 @@
 """Reading a history of rates from the store: for a panel, for a model of options, and for risk."""
 
 import datetime as dt
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,11 +16,11 @@ from termstruct.db import Store
 from termstruct.db.connection import Day
 from termstruct.db.curves import StoredCurve, period
 from termstruct.db.reads import Data
-from termstruct.errors import InputError, StoreError, listing
+from termstruct.errors import DataWarning, InputError, StoreError, listing
 from termstruct.estimation.panel import defaults
 from termstruct.models.gaussian import acm
 from termstruct.names import DEFAULT_LABEL, REAL_LABEL
-from termstruct.notices import Command, Notice, Part, Use, joined
+from termstruct.notices import Command, Example, Notice, Part, Use, joined
 from termstruct.pricing.factors import Factor, Real, Zero
 from termstruct.risk.history import TENORS, FactorHistory, ShortHistoryError, named
 from termstruct.risk.model_choice import PricingHistory, pricing_start
@@ -172,6 +173,14 @@ def borrowed(store: Store, curve: StoredCurve, label: str | None) -> str | None:
     return label
 
 
+def check_borrowed(store: Store, curve: StoredCurve, label: str | None) -> None:
+    """Warn if a label that was to supply a curve's past is only another market's."""
+    if label not in (None, curve.label) and borrowed(store, curve, label) is None:
+        text = f"Market {curve.market} has no curves labelled {label!r}, so its own are used."
+        notice = Notice(Code.OTHER_CURVE, text, market=curve.market, label=label)
+        warnings.warn(notice, DataWarning, stacklevel=2)
+
+
 def _continued(
     store: Store, history: FactorHistory, curve: StoredCurve, end: Day | None
 ) -> FactorHistory:
@@ -249,8 +258,14 @@ def more_history(store: Store, curve: StoredCurve, label: str | None) -> list[Pa
         return ["The store has a longer history: add ", Use(history=best), "."]
     load = Command("ingest curves", "FILE", market=market, label="NAME")
     advice: list[Part] = ["Load more prices, or a publisher's curves with ", load]
-    advice += [" and then add ", Use(history="NAME"), "."]
+    advice += [" and then add ", Example(history="NAME"), "."]
     if market in _SOURCES and not label:
         source, name = _SOURCES[market]
-        advice += [" ", Command("fetch", source), " downloads one, for ", Use(history=name), "."]
+        advice += [
+            " ",
+            Command("fetch", source),
+            " downloads one, for ",
+            Example(history=name),
+            ".",
+        ]
     return advice

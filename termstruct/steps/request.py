@@ -1,6 +1,7 @@
 """A request for a step, and the one way in which it is run."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -76,6 +77,12 @@ class Request(Options):
         return self.replace(**found) if found else self
 
 
+def settings_notice(used: Mapping[str, Any]) -> Notice:
+    """What a step or a job says of the store's settings that it used."""
+    words = "From the store's settings: ", Use(**used), "."
+    return Notice(Code.SETTINGS_USED, *words, settings=used)
+
+
 def answer(request: Request, space: "Workspace") -> "StepResult":
     """Do a request's work, without yet writing the files that it names."""
     module, function = request.work.split(":")
@@ -86,7 +93,6 @@ def answer(request: Request, space: "Workspace") -> "StepResult":
             result: StepResult = work(settled, space)
     finally:  # a setting may be why the work failed
         if used := space.settings_used:
-            words = "From the store's settings: ", Use(**used), "."
-            space.tell(Notice(Code.SETTINGS_USED, *words, settings=used))
+            space.tell(settings_notice(used))
     told = tuple(space.notices)
     return replace(result, request=settled, notices=told, settings=used, inputs=space.inputs)

@@ -167,13 +167,12 @@ def test_blocks_nest_and_listings_and_looks_leave_no_record(store):
 
 def test_only_the_terms_of_the_bonds_held_count(store):
     put(store, "quotes", DAYS[0], 100.0, "A")
-    with store.db.reading() as outer, store.db.reading() as reads:
-        store.instruments.load("it")
-        reads.only_bonds(["A"])
+    with store.db.reading() as reads:
+        reads.add(Data.INSTRUMENTS, "it", only=["A"])
     put(store, "quotes", DAYS[1], 100.0, "B")
-    assert changes_since(store.db, outer) == ()
+    assert changes_since(store.db, reads) == ()
     put(store, "quotes", DAYS[1], 100.0, "A", coupon=0.04)
-    assert in_words(changes_since(store.db, outer)) == "the terms of A"
+    assert in_words(changes_since(store.db, reads)) == "the terms of A"
 
 
 def test_an_absence_that_mattered_ends_when_the_thing_comes(store):

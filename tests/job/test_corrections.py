@@ -73,3 +73,10 @@ def test_price_tells_of_later_published_values_that_have_no_curve(cli, job):
     table.write_text("date,1Y,2Y,5Y,10Y\n2022-01-03,3,3.2,3.5,3.6\n2022-01-04,3,,,3.6\n")
     cli("ingest", "curves", table, "--market", "it", "--label", "bank", status=3)
     assert "no curve, for 2022-01-04" in cli("price", job.parent / "book.csv").stderr
+
+
+def test_a_withdrawn_quote_leaves_its_curve_readable(demo_cli):
+    bands = demo_cli.json("curve", "--bands", "--tenors", "5Y")
+    demo_cli("withdraw", "--market", "it", "--date", "2024-12-31", "--bond", "SIM BOT 2025-09")
+    assert demo_cli.json("curve", "--bands", "--tenors", "5Y") == bands
+    assert "is stale" in demo_cli("report").stderr

@@ -1,5 +1,7 @@
 """Questions to which the command line, a job and Python could each give an answer of their own."""
 
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 import pytest
 
 import termstruct as ts
+from termstruct.notices import with_code, worded
 from termstruct.risk.history import TENORS
 from termstruct.risk.value_at_risk import ValueAtRisk
 from tests.conftest import CommandLine
@@ -161,3 +164,46 @@ def test_a_jobs_advice_on_an_estimate_works_as_it_is_written(us):
     assert "estimate = 1" not in said and "--estimate" not in said
     assert 'measure = "history" under [portfolio]' in said
     assert "NOT valued" not in job(us, text + 'measure = "history"\n').output
+
+
+def test_the_reports_advice_on_stale_results_clears_them(demo_cli):
+    def valued():
+        with ts.Store(demo_cli.db) as store:
+            return store.valuations.latest("it")
+
+    view = ("--model", "hull-white", "--param", "kappa=0.03", "--param", "sigma=0.012")
+    demo_cli("price", "portfolio.csv", *view)
+    demo_cli("risk", "portfolio.csv", *view, "--horizon", "10D", "--method", "historical")
+    demo_cli("backtest", "portfolio.csv", "--without-rights", "--periods", 20, status=3)
+    before = valued().valuation.totals["value"]
+    demo_cli("withdraw", "--market", "it", "--date", "2024-12-20", "--bond", "SIM BOT 2025-09")
+    alerts = with_code(ts.steps.Report().run(demo_cli.db).alerts, ts.Code.STALE)
+    assert len(alerts) == 3
+    for line in re.findall("'termstruct (.*?)'", " ".join(map(worded, alerts))):
+        demo_cli(*shlex.split(line), status=3 if "--without-rights" in line else 0)
+    assert with_code(ts.steps.Report().run(demo_cli.db).alerts, ts.Code.STALE) == []
+    assert valued().valuation.totals["value"] == pytest.approx(before, rel=1e-9)
+
+
+def test_quotes_of_a_kind_that_is_not_held_make_nothing_stale(demo_cli):
+    demo_cli("price", "portfolio.csv", "--mark", "quotes")
+    demo_cli("withdraw", "--market", "it", "--date", "2024-12-31", "--bond", "SIM CCTeu 2029-04")
+    with ts.Store(demo_cli.db) as store:
+        assert not store.valuations.latest("it").stale
+
+
+def test_advice_in_a_step_table_names_no_other_table(us):
+    text = 'market = "us"\n[portfolio]\nfile = "plain.csv"\n[risk]\nhistory = "fed"\n'
+    said = job(us, text + '[[step]]\ncommand = "risk"\nfile = "plain.csv"\n', status=3).stderr
+    assert "levels = [0.975]" in said and "under [" not in said
+
+
+def test_a_remedy_holds_no_placeholder(us):
+    with pytest.raises(ts.InputError, match="history='NAME'") as caught:
+        ts.steps.Backtest("plain.csv", label="fed", history="fed", date="2006-02-01").run(us.db)
+    assert caught.value.notice.remedy == {}
+
+
+def test_a_backtest_of_a_few_days_says_that_it_shows_little(us):
+    notices = ts.steps.Backtest("plain.csv", level=0.95, periods=5).run(us.db).notices
+    assert with_code(notices, ts.Code.SHORT_SAMPLE)[0].facts == {"periods": 5}

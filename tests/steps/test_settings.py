@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import termstruct as ts
 
 RECOMMENDED = {"market": "it", "mark": "quotes", "measure": "history", "screen_history": True}
@@ -46,3 +48,10 @@ def test_settings_stand_in_for_options_and_are_named(demo_cli):
 def test_a_failure_names_the_settings_behind_it(demo_cli):
     demo_cli("settings", "set", "history", "absent")
     assert "settings: --history absent" in demo_cli("risk", "portfolio.csv", status=1).stderr
+
+
+def test_a_job_names_the_settings_that_it_used(demo_cli):
+    demo_cli("init", "--market", "it")
+    Path("own.toml").write_text('[portfolio]\nfile = "portfolio.csv"\n[alerts]\nmax_age_days = inf')
+    assert ts.run_job("own.toml").settings == RECOMMENDED
+    assert 'mark = "quotes"' in demo_cli("run", "own.toml").stderr

@@ -25,7 +25,7 @@ from termstruct.ingest.tables.numbers import holds_numbers
 from termstruct.ingest.tables.sheets import table_sheets
 from termstruct.ingest.tables.source import Readable, as_source
 from termstruct.ingest.tables.table import Column, Labels, Table, TableOptions, texts
-from termstruct.notices import Use
+from termstruct.notices import Example
 
 _HELD = (
     "kind",
@@ -179,7 +179,7 @@ def join_held(
     table.reject_cells(
         rows < 0,
         own,
-        phrase("has no terms in the store (give them with ", Use(terms="FILE"), ")"),
+        phrase("has no terms in the store (give them with ", Example(terms="FILE"), ")"),
         misread=False,
     )
     mark = "," if table.options.get("decimal") == "comma" else "."

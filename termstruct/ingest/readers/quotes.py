@@ -38,7 +38,7 @@ from termstruct.ingest.tables.table import Column, Labels, Table, TableOptions
 from termstruct.markets import Convention
 from termstruct.markets.dates import DateLike
 from termstruct.names import INCLUDES
-from termstruct.notices import Part, Use
+from termstruct.notices import Example, Part
 
 _TERMS = ("date", "id", "market", "kind", "coupon", "maturity", "accrual_start", "first_coupon")
 
@@ -202,7 +202,7 @@ def _columns(table: Table, options: QuoteOptions, publisher: Publisher) -> dict[
         table,
         found,
         "maturity",
-        "" if files else phrase("give the bonds' terms with ", Use(terms="FILE")),
+        "" if files else phrase("give the bonds' terms with ", Example(terms="FILE")),
     )
     if options.date is None:
         require(table, found, "date", GIVE_THE_DAY)
@@ -240,7 +240,7 @@ def _warn_of_missing_terms(draft: Draft, options: QuoteOptions) -> None:
         if bonds and options.held and len(held := options.held()):
             bonds -= set(held.loc[held[term].notna(), "code"])
         if bonds:
-            where: Part = "a file of terms" if options.terms else Use(terms="FILE")
+            where: Part = "a file of terms" if options.terms else Example(terms="FILE")
             draft.table.warn(
                 f"There is no {term} for {listing(sorted(bonds))}, which cannot be valued without "
                 "one. Give it in a column of that name, here or in ",

@@ -13,7 +13,7 @@ from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import InputError, UnsupportedError, counted, listing
 from termstruct.names import BACKTEST_MODELS
-from termstruct.notices import Use
+from termstruct.notices import Notice, Use
 from termstruct.report import risk_columns as columns
 from termstruct.report.content import Table, Text
 from termstruct.risk import backtest_result
@@ -51,7 +51,8 @@ class Backtested(Measured[backtest_result.Backtest]):
         yield Table("Backtests", records, columns.BACKTESTS)
         yield Text(
             f"\nThe rate should be near {100 * (1 - tested.level):g}%, and a p-value under 5% "
-            f"rejects a method. The zone is of the last {records[0]['zone_periods']} periods."
+            "rejects a method. The zone is of the last "
+            f"{counted(records[0]['zone_periods'], 'period')}."
         )
         if tested.breaches:
             which = f"The last {_MOST_BREACHES} b" if tested.breaches > _MOST_BREACHES else "B"
@@ -121,6 +122,9 @@ def backtest(request: Backtest, space: Workspace) -> Backtested:
                     run = partial(book_backtest, part.book, plan, fit, progress)
                     kind = backtest_result.Backtest
                     stored.append(work.kept(part, origin, kind, run, backtest_record, past))
+    if (fewest := min(each.result.periods for each in stored)) * (1 - request.level) < 1:
+        text = f"In {counted(fewest, 'period')} not even one breach is expected, so a pass"
+        space.tell(Notice(Code.SHORT_SAMPLE, f"{text} says little.", periods=fewest))
     return Backtested(**work.outcome(stored))
 
 

@@ -12,9 +12,10 @@ from termstruct.codes import Code
 from termstruct.curves.base import restated
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
+from termstruct.db.reads import Data
 from termstruct.errors import DataWarning, InputError, StoreError, listing
 from termstruct.instruments.base import Needs
-from termstruct.instruments.kinds import kind_named, own_terms
+from termstruct.instruments.kinds import kind_named, known_kinds, own_terms
 from termstruct.markets import convention
 from termstruct.notices import Use
 from termstruct.pricing.book import Book
@@ -218,8 +219,14 @@ class _Marker:
 
     def _quotes(self, start: dt.date) -> pd.DataFrame:
         """The market's quotes from a day to the curve's, of the families that are held."""
-        quotes = self.store.quotes.load(self.day.curve.market, start, self.day.curve.date)
-        quotes = quotes[family(quotes["kind"]).isin(self.frame["family"][self.waiting])]
+        market, end = self.day.curve.market, self.day.curve.date
+        families = set(self.frame["family"][self.waiting])
+        with self.store.db.unrecorded():
+            quotes = self.store.quotes.load(market, start, end)
+        kinds = {*quotes["kind"].unique(), *(name for each in known_kinds() for name in each.names)}
+        kinds = {name for name in kinds if kind_named(name).family in families}
+        self.store.db.reads.add(Data.QUOTES, market, start=start, end=end, only=kinds)
+        quotes = quotes[quotes["kind"].isin(kinds)]
         # A file of prices often lacks a floater's margin or a linker's base, which the book has.
         held = self.frame.drop_duplicates("security").set_index("security")
         own = held.reindex(security(quotes["id"])).set_axis(quotes.index)

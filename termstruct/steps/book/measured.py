@@ -16,7 +16,7 @@ from termstruct.plain import fingerprint, plain
 from termstruct.risk.history import FactorHistory
 from termstruct.steps.book.book import DayBook, Part
 from termstruct.steps.book.price import tell_left_out
-from termstruct.steps.history import borrowed, risk_history
+from termstruct.steps.history import check_borrowed, risk_history
 from termstruct.steps.result import Drawing, StepResult
 from termstruct.steps.workspace import Workspace
 
@@ -66,9 +66,7 @@ class Measuring:
     def past(self, part: Part, end: Day | None) -> Past:
         """The history that moves a part's curve, with the real curve's if it holds linkers."""
         store, label, curve = self.space.store, self.held.request.history, part.curve
-        if label not in (None, curve.label) and borrowed(store, curve, label) is None:
-            text = f"Market {curve.market} has no curves labelled {label!r}, so its own are used."
-            self.space.tell(Notice(Code.OTHER_CURVE, text, market=curve.market, label=label))
+        check_borrowed(store, curve, label)
         with store.db.reading() as reads:
             real = bool(part.book.on_real_curve.any())
             history = risk_history(store, curve, label, end, real=real)
@@ -98,7 +96,7 @@ class Measuring:
             book=plain(terms.assign(dirty=book.dirty, spread=book.spreads)),
             curve_id=part.curve.id,
             estimate_id=part.estimate_id,
-            settings=settings,
+            settings=settings | {"asked": self.held.request._how()},
             fingerprint=fingerprint(decided, history, settings, __version__, more),
             first_date=first,
             last_date=last,

@@ -16,7 +16,7 @@ from termstruct.db.curves import StoredCurve
 from termstruct.errors import DataWarning, StoreError, UsageError
 from termstruct.markets import known_markets
 from termstruct.names import DEFAULT_LABEL
-from termstruct.notices import Again, Command, Notice, Use
+from termstruct.notices import Again, Command, Example, Notice, Use
 from termstruct.steps.book.market_day import MarketDay, warn
 from termstruct.steps.book.requests import ChoosesModel
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:  # a book on a curve alone should not wait for these to load
     from termstruct.risk.model_choice import ModelChoice, PricingHistory
 
 _HISTORY_DRAWS = 200
-_VIEW = Use(model="hull-white", params={"kappa": 0.03, "sigma": 0.009})
+_VIEW = Example(model="hull-white", params={"kappa": 0.03, "sigma": 0.009})
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def choose_model(
     ``known_until``; both are by default the curve's day.
     """
     from termstruct.risk.model_choice import ModelChoice
-    from termstruct.steps.history import advising, pricing_history
+    from termstruct.steps.history import advising, check_borrowed, pricing_history
 
     curve, dated = day.curve, restated(day.curve.curve, settlement=day.settlement)
     estimate, source, measure = None, None, wanted.measure
@@ -98,6 +98,8 @@ def choose_model(
         source = given_model(wanted.model, wanted.params, dated)
     else:
         measure = "history"
+    if needed:
+        check_borrowed(store, curve, wanted.history)
     past = pricing_history(store, curve, wanted.history, fitted_until)
     if measure == "history" and past.history is None:
         if not needed:

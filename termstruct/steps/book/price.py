@@ -110,13 +110,16 @@ def price(request: Price, space: Workspace) -> Priced:
         store.valuations.renew(number, space.reads)
     else:
         valuation = value_book(book, wanted, jobs=request.jobs)
-        notes = tuple(dict.fromkeys([*space.warnings, *valuation.warnings]))
+        idle = request.measure == "history" and not len(book.optional)  # the model values nothing
+        quiet = [x for each in held.models.values() for x in each.choice.model.warnings] * idle
+        every = dict.fromkeys([*space.warnings, *valuation.warnings])
+        notes = tuple(each for each in every if each not in quiet)
         number = store.valuations.save(
             replace(valuation, warnings=notes),
             portfolio=held.portfolio.name,
             curve_id=held.main.curve.id,
             estimate_id=held.estimate_id(held.main),
-            settings=settings | {"measure": valuation.measure},
+            settings=settings | {"measure": valuation.measure, "asked": request._how()},
             fingerprint=digest,
             reads=space.reads,
         )

@@ -81,6 +81,12 @@ _CONFIDENCE = v.number(ge=0.5, lt=1)
 _TABLE = v.Value("NAME", lambda name: choose(name, book_columns.SHOWN, "table"))
 
 
+_NOT_HOW = (
+    *("file", "market", "label", "date", "replay", "allow_stale", "save_layout"),
+    *("show", "totals", "shift_bp", "out", "plot", "jobs"),
+)
+
+
 class BookFile(BondUnits):
     """A portfolio's own units. With those of any table, these are ``read_portfolio``'s keywords."""
 
@@ -144,6 +150,15 @@ class BookRequest(OnCurves, OnDay, ChoosesModel, BookFile, ReadsFile, Request):
     def _takes_setting(self, name: str) -> bool:
         # A model that is named has its own parameters, and holdings may name their own market.
         return name != "market" and not (name == "measure" and (self.estimate or self.model))
+
+    def _how(self) -> dict[str, Any]:
+        """The options that a stored result keeps, so that it can be asked for again."""
+        return {
+            name: value
+            for name, value in self.given.items()
+            if name not in _NOT_HOW
+            if self.options[name].setting or value != self._defaults[name]
+        }
 
 
 class MarkedRequest(BookRequest):

@@ -69,7 +69,11 @@ def fit(request: Fit, space: Workspace) -> Fitted:
     with space.watch("Fitting") as progress:
         days = new = fit_days(store, plan, progress)
     if not new:
-        space.tell(Notice(Code.UP_TO_DATE, "Nothing to fit: every day is up to date."))
+        words: list[Part] = [f"Nothing to fit in market {plan.market}: every day is up to date."]
+        others = [name for name in store.quotes.markets() if name != plan.market]
+        if others and "market" in space.settings_used:
+            words += [f" For {listing(others)}, give ", Use("market"), "."]
+        space.tell(Notice(Code.UP_TO_DATE, *words))
     if any(request._span):
         days = store.curves.outcomes(plan.market, plan.label, *request._span)
     space.tell(*(problems := tuple(_problems(store, plan, days))))

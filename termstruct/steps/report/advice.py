@@ -10,14 +10,12 @@ from termstruct.db.valuations import StoredValuation
 from termstruct.errors import counted, listing
 from termstruct.names import DEFAULT_LABEL, REAL_LABEL
 from termstruct.notices import (
-    Again,
     Command,
+    Example,
     Notice,
     Part,
-    Use,
     as_notice,
     framed,
-    joined,
     with_code,
 )
 from termstruct.report.day import BookDay, CurveDay, Measured, why_stale
@@ -59,25 +57,15 @@ class Commands:
             own["estimate"] = valued.estimate_id if step == "price" else None
         if book.risks and step in ("risk", "backtest"):
             own["history"] = book.risks[0].stored.origin.settings.get("history")
+        if valued is not None and step == "price":
+            own |= valued.settings.get("asked", {})
         file = "PORTFOLIO" if book.portfolio in _NO_FILE else str(book.portfolio)
         return self.on_curves(step, file, **own | options)
 
-
-def as_alert(message: str) -> Notice:
-    """A message as an alert. Its advice to run its own step again must not mean the report."""
-    notice, parts = as_notice(message), list[Part]()
-    for part in notice._parts:
-        if not isinstance(part, Again):
-            parts.append(part)
-            continue
-        given = {name: value for name, value in part.options.items() if value is not None}
-        dropped = [Notice(notice.code, Use(name)) for name in part.options if name not in given]
-        parts += [
-            "give ",
-            Use(**given),
-            *([", with no ", joined(" or ", dropped)] if dropped else []),
-        ]
-    return Notice(notice.code, *parts, severity=Severity.ALERT, **notice.facts)
+    def again(self, step: str, **options: Any) -> tuple[Part, ...]:
+        """What mends a stale result. Curves that are themselves stale must be fitted first."""
+        refit = (self.on_curves("fit"), ", and then ") if self.curve.history["stale"].any() else ()
+        return "Run ", *refit, self.on_book(step, **options), " again."
 
 
 def result_alerts(found: Gathered, run: Commands | None) -> Iterator[Notice]:
@@ -103,9 +91,9 @@ def result_alerts(found: Gathered, run: Commands | None) -> Iterator[Notice]:
 def _valuation_alerts(valued: StoredValuation, run: Commands) -> Iterator[Notice]:
     valuation, options = valued.valuation, valued.valuation.bonds["options"]
     if valued.stale:
-        words = f"The book's value is stale: {why_stale(valued.changes)}. Run "
+        words = f"The book's value is stale: {why_stale(valued.changes)}. "
         changes = [str(each) for each in valued.changes]
-        yield Notice(Code.STALE, words, run.on_book("price"), " again.", changes=changes)
+        yield Notice(Code.STALE, words, *run.again("price"), changes=changes)
     if count := len(valuation.excluded):
         words = f"The book's value leaves out {counted(count, 'bond')} that could not be valued."
         yield Notice(Code.LEFT_OUT, words, count=count)
@@ -132,9 +120,8 @@ def _stale_results(book: BookDay, run: Commands) -> Iterator[Notice]:
             episode = f"{result.start}:{result.end}" if results is book.replays else None
             yield Notice(
                 Code.STALE,
-                f"{article} {name} is stale: {first.stale}. Run ",
-                run.on_book(step, replay=episode),
-                " again.",
+                f"{article} {name} is stale: {first.stale}. ",
+                *run.again(step, **first.stored.origin.settings.get("asked", {}), replay=episode),
                 changes=[str(each) for each in first.stored.changes],
             )
 
@@ -195,7 +182,7 @@ def other_gaps(found: Gathered, run: Commands | None) -> Iterator[Notice]:
         yield _gap("For model against realised volatility by tenor, run ", panel)
     if found.book.risks and not found.book.replays:
         words = "For the book under a past episode, add "
-        yield _gap(words, Use(replay="FROM:TO"), " to ", Command("risk"))
+        yield _gap(words, Example(replay="FROM:TO"), " to ", Command("risk"))
 
 
 def _short_history(run: Commands) -> Notice | None:

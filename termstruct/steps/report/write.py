@@ -218,4 +218,4 @@ def _steps(store: Store, found: Gathered) -> Iterator[tuple[str, Mapping[str, ob
     for measured in book.results:
         stored, kind = measured.stored, KIND_NAMES[type(measured.result)].replace("-", " ")
         used = {"curve": stored.origin.curve_id, "estimate": stored.origin.estimate_id}
-        yield f"{kind.capitalize()} {stored.id}", {**used, **stored.origin.settings}
+        yield f"{kind.capitalize()} {stored.id}", {**used, **stored.origin.settings, "asked": None}
