@@ -84,6 +84,9 @@ class Reads:
         self._db, self._outer, self._on = db, outer, on
         self._reads: list[Read] = []
 
+    def __repr__(self) -> str:
+        return f"Reads({[(read.kind.value, *read.key, read.first, read.last) for read in self]})"
+
     def __iter__(self) -> Iterator[Read]:
         return iter(dict.fromkeys(self._reads))
 

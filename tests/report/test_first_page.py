@@ -71,7 +71,9 @@ def test_risk_on_other_holdings_or_on_corrected_prices_is_marked_stale(demo_cli)
     demo_cli("ingest", "bonds", "new.csv", "--market", "it")
     page = first_page(demo_cli)
     assert "Alert: The value at risk is stale: its inputs have since changed (the it" in page
-    assert re.search(r"of 2023-06-15.*\)\. Run 'termstruct risk b.csv' again", page)
+    assert re.search(
+        r"of 2023-06-15.*\)\. Run 'termstruct fit', and then 'termstruct risk b.csv'", page
+    )
     assert not tiles(page)["Book value, EUR"][1].startswith("Stale.")
 
 

@@ -174,13 +174,13 @@ def test_the_reports_advice_on_stale_results_clears_them(demo_cli):
     view = ("--model", "hull-white", "--param", "kappa=0.03", "--param", "sigma=0.012")
     demo_cli("price", "portfolio.csv", *view)
     demo_cli("risk", "portfolio.csv", *view, "--horizon", "10D", "--method", "historical")
-    demo_cli("backtest", "portfolio.csv", "--without-rights", "--periods", 20, status=3)
+    demo_cli("backtest", "portfolio.csv", "--periods", 20, "--level", 0.95)
     before = valued().valuation.totals["value"]
     demo_cli("withdraw", "--market", "it", "--date", "2024-12-20", "--bond", "SIM BOT 2025-09")
     alerts = with_code(ts.steps.Report().run(demo_cli.db).alerts, ts.Code.STALE)
     assert len(alerts) == 3
     for line in re.findall("'termstruct (.*?)'", " ".join(map(worded, alerts))):
-        demo_cli(*shlex.split(line), status=3 if "--without-rights" in line else 0)
+        demo_cli(*shlex.split(line))
     assert with_code(ts.steps.Report().run(demo_cli.db).alerts, ts.Code.STALE) == []
     assert valued().valuation.totals["value"] == pytest.approx(before, rel=1e-9)
 
@@ -207,3 +207,14 @@ def test_a_remedy_holds_no_placeholder(us):
 def test_a_backtest_of_a_few_days_says_that_it_shows_little(us):
     notices = ts.steps.Backtest("plain.csv", level=0.95, periods=5).run(us.db).notices
     assert with_code(notices, ts.Code.SHORT_SAMPLE)[0].facts == {"periods": 5}
+
+
+def test_a_backtest_that_ended_long_ago_raises_an_alert(us):
+    told = ts.steps.Backtest("plain.csv", label="two", history="old").run(us.db).notices
+    (old,) = with_code(told, ts.Code.OLD_HISTORY)
+    assert "ends on 2007-06-29" in old and old in ts.steps.Report(label="two").run(us.db).alerts
+
+
+def test_a_bare_horizon_is_said_to_be_in_years(us):
+    told = ts.steps.Risk("plain.csv", label="fed", horizon=10).run(us.db).notices
+    assert with_code(told, ts.Code.DOUBTFUL_READING)[0].remedy == {"horizon": "10D"}

@@ -285,7 +285,11 @@ def test_a_later_day_or_another_market_makes_nothing_stale(stores, tmp_path):
 
 
 def test_a_later_month_of_an_index_makes_nothing_stale(stores, tmp_path):
-    """The level of the last day's own month comes out weeks later, and no figure uses it."""
+    """The level of the last day's own month comes out weeks later, and no figure uses it.
+
+    The explanation starts in mid-month. There, a later level shows that the series is a history,
+    whose month before may not yet have been published.
+    """
     db = copied(stores.results, tmp_path / "used")
     load(db, "index", pd.DataFrame({"date": [LAST.replace(day=1)], "level": [123.4]}))
-    assert not listed_as_stale(db, stores.ids)
+    assert listed_as_stale(db, stores.ids) == {"explanation"}

@@ -138,7 +138,7 @@ def _backtests(tests: Sequence[Measured[Backtest]]) -> Iterator[Block]:
         for each in tests
         for record in [backtest_record(each.result)]
     ]
-    caption = "A small p speaks against the method; the zone is of the last 250 periods"
+    caption = "A small p speaks against the method; the zone is of the last 250 periods at most"
     yield Table("Backtests", records, _BACKTESTS, caption=caption)
     yield from cautions(message for each in tests for message in each.result.warnings)
     details = []

@@ -2,23 +2,33 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.curves import StoredCurve
 from termstruct.errors import InputError, UnsupportedError, counted, listing
+from termstruct.markets.dates import as_date
 from termstruct.names import BACKTEST_MODELS
 from termstruct.notices import Notice, Use
+from termstruct.parallel import Progress
+from termstruct.pricing.marked import MarkedBook
 from termstruct.report import risk_columns as columns
 from termstruct.report.content import Table, Text
 from termstruct.risk import backtest_result
-from termstruct.risk.backtest import BacktestPlan, book_backtest, window_estimate
+from termstruct.risk.backtest import (
+    BacktestPlan,
+    FitModel,
+    book_backtest,
+    window_estimate,
+)
 from termstruct.risk.backtest_result import backtest_record
+from termstruct.risk.scenarios import unseen_spell
 from termstruct.steps.book.book import day_book
 from termstruct.steps.book.holdings import read_holdings
 from termstruct.steps.book.measured import Measured, Measuring
@@ -106,7 +116,7 @@ def backtest(request: Backtest, space: Workspace) -> Backtested:
 
     portfolio = read_holdings(request, space)
     held = day_book(store, valued, portfolio, values_rights=True, default_until=first_day)
-    work, stored = Measuring(held, space, model_warnings=bool(valued.model)), []
+    work, stored = Measuring(request, held, space, model_warnings=bool(valued.model)), []
     with space.watch("Backtest") as progress:
         for part in work.parts:
             start, end = span(part.curve)
@@ -119,13 +129,29 @@ def backtest(request: Backtest, space: Workspace) -> Backtested:
                 for settings in plans:
                     plan = BacktestPlan(steps, settings, request.level, start, request.end)
                     origin = work.origin(part, past, asdict(settings) | given)
-                    run = partial(book_backtest, part.book, plan, fit, progress)
+                    run = partial(_tested, part.book, plan, fit, progress, end)
                     kind = backtest_result.Backtest
                     stored.append(work.kept(part, origin, kind, run, backtest_record, past))
     if (fewest := min(each.result.periods for each in stored)) * (1 - request.level) < 1:
         text = f"In {counted(fewest, 'period')} not even one breach is expected, so a pass"
         space.tell(Notice(Code.SHORT_SAMPLE, f"{text} says little.", periods=fewest))
     return Backtested(**work.outcome(stored))
+
+
+def _tested(
+    book: MarkedBook,
+    plan: BacktestPlan,
+    fit: FitModel | None,
+    progress: Progress | None,
+    end: dt.date,
+) -> backtest_result.Backtest:
+    """A backtest, with a warning if its history stops well short of the day asked for."""
+    found = book_backtest(book, plan, fit, progress)
+    if not unseen_spell(plan.moves, np.datetime64(end)):
+        return found
+    last = as_date(found.table["end"].iloc[-1])
+    text = f"The backtest ends on {last}. The history does not show the weeks before {end}."
+    return replace(found, warnings=(*found.warnings, Notice(Code.OLD_HISTORY, text, end=last)))
 
 
 def _form(store: Store, request: Backtest) -> dict[str, Any]:

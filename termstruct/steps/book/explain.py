@@ -74,14 +74,14 @@ def explain(request: Explain, space: Workspace) -> Explained:
     on_day = partial(day_book, values_rights=True, default_until=lambda _: first, known_until=last)
     days, asked = request.replace(start=None, end=None), asks_for_model(request)
     held = on_day(store, days.replace(date=first), portfolio)
-    work = Measuring(held, space, model_warnings=asked)
+    work = Measuring(request, held, space, model_warnings=asked)
     later = on_day(store, days.replace(date=last, skip_bad_rows=True), portfolio)
     ends = [later.days[each.curve.market] for each in work.parts]
     closings = {}
     if any(
         surviving(p.book, day.settlement).any() for p, day in zip(work.parts, ends, strict=True)
     ):
-        parts = Measuring(later, space, model_warnings=asked).parts
+        parts = Measuring(request, later, space, model_warnings=asked).parts
         closings = {(each.curve.market, each.book.currency): each for each in parts}
     stored, settings = [], {"from": first, "to": last, "mark": request.mark}
     for opening, day in zip(work.parts, ends, strict=True):

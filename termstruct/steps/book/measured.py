@@ -16,6 +16,7 @@ from termstruct.plain import fingerprint, plain
 from termstruct.risk.history import FactorHistory
 from termstruct.steps.book.book import DayBook, Part
 from termstruct.steps.book.price import tell_left_out
+from termstruct.steps.book.requests import BookRequest
 from termstruct.steps.history import check_borrowed, risk_history
 from termstruct.steps.result import Drawing, StepResult
 from termstruct.steps.workspace import Workspace
@@ -42,8 +43,10 @@ class Past:
 class Measuring:
     """A book's parts that rates can move. Each holds the warnings of the book's marking."""
 
-    def __init__(self, held: DayBook, space: Workspace, *, model_warnings: bool = True) -> None:
-        self.held, self.space, parts = held, space, held.parts()
+    def __init__(
+        self, request: BookRequest, held: DayBook, space: Workspace, *, model_warnings: bool = True
+    ) -> None:
+        self.request, self.held, self.space, parts = request, held, space, held.parts()
         exposed = [each for each in parts if not all(g.is_cash for g in each.book.book.groups)]
         if not exposed:
             raise InputError("The book holds only cash, which no move of the curve changes.")
@@ -96,7 +99,7 @@ class Measuring:
             book=plain(terms.assign(dirty=book.dirty, spread=book.spreads)),
             curve_id=part.curve.id,
             estimate_id=part.estimate_id,
-            settings=settings | {"asked": self.held.request._how()},
+            settings=settings | {"asked": self.request._how()},
             fingerprint=fingerprint(decided, history, settings, __version__, more),
             first_date=first,
             last_date=last,

@@ -188,7 +188,9 @@ class Windowed(Options):
 
 class Scenarios(Windowed, Seeded):
     horizon: str | float = option(
-        "1D", v.Value("TENOR", _horizon), "In business days: 10D is ten, and 1M is 21."
+        "1D",
+        v.Value("TENOR", _horizon),
+        "10D is ten business days, and 1M is 21. A bare number counts years.",
     )
     decay: float = option(
         names.DECAY,

@@ -26,13 +26,14 @@ from termstruct.risk.tails import tail_measures
 from termstruct.risk.value_at_risk import ValueAtRisk, book_value_at_risk
 from termstruct.steps.book.book import Part, day_book
 from termstruct.steps.book.holdings import read_holdings
+from termstruct.steps.book.market_day import warn
 from termstruct.steps.book.measured import Measured, Measuring, Past
 from termstruct.steps.book.model import require_model
 from termstruct.steps.book.requests import Risk, Scenarios
 from termstruct.steps.history import advising
 from termstruct.steps.result import PARTLY_DONE
 from termstruct.steps.workspace import Workspace
-from termstruct.tenors import business_days
+from termstruct.tenors import BUSINESS_DAYS, business_days
 
 _CLEAR = 0.6  # of the linear figure: convexity would have to add a fifth for a warning to be due
 _MOST_HOLDINGS = 20
@@ -138,7 +139,7 @@ def risk(request: Risk, space: Workspace) -> AtRisk | Replayed:
         require_model(request, "The method 'model'")
     portfolio = read_holdings(request, space)
     held = day_book(store, request, portfolio, values_rights=True, needs_model=simulated)
-    work = Measuring(held, space)
+    work = Measuring(request, held, space)
     if request.replay:
         return _replays(request, work)
     of_short_rate = simulated and _of_short_rate(store, request)
@@ -161,6 +162,10 @@ def risk(request: Risk, space: Workspace) -> AtRisk | Replayed:
 def risk_settings(request: Scenarios, method: str, horizon: str | float) -> RiskSettings:
     """How a request's scenarios are made. With no seed, a simulation is repeatable all the same."""
     days, seed = business_days(horizon), request.seed or 0
+    if days >= BUSINESS_DAYS and not str(horizon).strip()[-1].isalpha():
+        text = f"A bare number counts years, so the horizon is {days:,} business days. "
+        in_days = Use(horizon=f"{days / BUSINESS_DAYS:g}D")
+        warn(Code.DOUBTFUL_READING, text, "For days, give ", in_days, ".", days=days)
     return RiskSettings(method, days, request.window, request.decay, request.paths, seed)
 
 

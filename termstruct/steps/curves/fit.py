@@ -69,11 +69,11 @@ def fit(request: Fit, space: Workspace) -> Fitted:
     with space.watch("Fitting") as progress:
         days = new = fit_days(store, plan, progress)
     if not new:
-        words: list[Part] = [f"Nothing to fit in market {plan.market}: every day is up to date."]
+        said: list[Part] = [f"Nothing to fit in market {plan.market}: every day is up to date."]
         others = [name for name in store.quotes.markets() if name != plan.market]
         if others and "market" in space.settings_used:
-            words += [f" For {listing(others)}, give ", Use("market"), "."]
-        space.tell(Notice(Code.UP_TO_DATE, *words))
+            said += [f" For {listing(others)}, give ", Use("market"), "."]
+        space.tell(Notice(Code.UP_TO_DATE, *said))
     if any(request._span):
         days = store.curves.outcomes(plan.market, plan.label, *request._span)
     space.tell(*(problems := tuple(_problems(store, plan, days))))

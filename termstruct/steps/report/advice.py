@@ -1,6 +1,6 @@
 """A report's alerts about stored results, and the commands that would fill its gaps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from termstruct.codes import Code, Severity
@@ -58,7 +58,7 @@ class Commands:
         if book.risks and step in ("risk", "backtest"):
             own["history"] = book.risks[0].stored.origin.settings.get("history")
         if valued is not None and step == "price":
-            own |= valued.settings.get("asked", {})
+            own |= _asked(valued.settings)
         file = "PORTFOLIO" if book.portfolio in _NO_FILE else str(book.portfolio)
         return self.on_curves(step, file, **own | options)
 
@@ -66,6 +66,11 @@ class Commands:
         """What mends a stale result. Curves that are themselves stale must be fitted first."""
         refit = (self.on_curves("fit"), ", and then ") if self.curve.history["stale"].any() else ()
         return "Run ", *refit, self.on_book(step, **options), " again."
+
+
+def _asked(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that made a result. One stored by 1.1.0 or before has none."""
+    return dict(settings.get("asked", {}))
 
 
 def result_alerts(found: Gathered, run: Commands | None) -> Iterator[Notice]:
@@ -118,10 +123,13 @@ def _stale_results(book: BookDay, run: Commands) -> Iterator[Notice]:
         if first := next((each for each in results if each.stale), None):
             result, article = first.result, "The" if all(each.stale for each in results) else "One"
             episode = f"{result.start}:{result.end}" if results is book.replays else None
+            asked = _asked(first.stored.origin.settings) | {"replay": episode}
+            if first.other_holdings:
+                asked["without_rights"] = None
             yield Notice(
                 Code.STALE,
                 f"{article} {name} is stale: {first.stale}. ",
-                *run.again(step, **first.stored.origin.settings.get("asked", {}), replay=episode),
+                *run.again(step, **asked),
                 changes=[str(each) for each in first.stored.changes],
             )
 
@@ -135,6 +143,7 @@ def zone_alerts(book: BookDay) -> Iterator[Notice]:
             name = f"{tested.method} value at risk in {market}"
             words = f"The backtest of {name} is in the {tested.zone} zone."
             yield Notice(Code.BACKTEST_ZONE, words, market=market, zone=tested.zone)
+        yield from with_code(tested.warnings, Code.OLD_HISTORY)
 
 
 def _gap(*parts: Part) -> Notice:
