@@ -43,9 +43,9 @@ def test_a_faulty_curve_is_left_out_until_it_is_corrected(cli, curves, tmp_path)
     ingest(cli, faulty, tmp_path)
     record = cli.json("panel", "--model", "hull-white")
     assert record["params"]["sigma"] == pytest.approx(clean["params"]["sigma"], rel=0.02)
-    assert "back on 1984-06-29, and is left out" in record["warnings"][0]
+    assert "1984-06-29 jump and come straight back" in record["warnings"][0]
     simulate = "simulate", "--estimate", record["id"], "--steps", 2, "--paths", 2
-    assert "out of date" not in cli(*simulate).stderr
+    assert "have changed" not in cli(*simulate).stderr
     ingest(cli, curves, tmp_path)
     assert "have changed on 1984-06-29" in cli(*simulate).stderr
 

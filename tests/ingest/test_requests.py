@@ -124,7 +124,7 @@ def test_records_and_the_store_name_options_as_flags(store):
     assert (result.exit_status, skipped.facts, skipped.remedy) == (
         3,
         {"line": 4},
-        {"terms": "FILE"},
+        {},
     )
     assert "--terms FILE" in store.db.sql("SELECT reason FROM rejects").scalar()
 

@@ -50,7 +50,7 @@ def components(request: DiagnoseComponents, space: Workspace) -> Decomposed:
         curve = stored_curve(store, market=portfolio.market, label=request.label, date=request.date)
         book = None
     else:
-        work = Measuring(day_book(store, request, portfolio, values_rights=True), space)
+        work = Measuring(request, day_book(store, request, portfolio, values_rights=True), space)
         main, *others = sorted(work.parts, key=lambda each: each.curve.market != portfolio.market)
         curve, book, status = main.curve, main.book, work.outcome([])["exit_status"]
         if rest := [name for each in others for name in each.book.ids]:
