@@ -20,7 +20,7 @@ from benchmarks.harness import SHARED, figure, seconds
 from termstruct.db import Store
 from termstruct.steps import IngestBonds
 
-FILES = sorted((SHARED / "data" / "bonds").glob("us-treasury-*.csv.gz"))
+FILES = sorted((SHARED / "data" / "bonds").glob("us-treasury-201[0-4].csv.gz"))
 
 
 def bare() -> None:
