@@ -195,3 +195,12 @@ if __name__ == "__main__":
         sys.exit("\n".join(broken))
     lines = (" ".join([f"{name}:", *words]) for name, words in interface().items())
     PINNED.write_text("\n".join([*lines, ""]))
+
+
+def test_earlier_import_paths_still_work():
+    from termstruct.estimation import optimise, tools
+    from termstruct.workflows.job.run import run_job
+    from termstruct.workflows.report import write_report
+
+    assert (run_job, write_report) == (ts.run_job, ts.write_report)
+    assert optimise.maximise is tools.optimise.maximise

@@ -1,0 +1,1 @@
+"""Import paths that earlier releases offered. The code is in ``steps`` and ``job``."""

@@ -1,0 +1,1 @@
+"""An earlier path of ``termstruct.job``."""
