@@ -96,6 +96,7 @@ class Run:
         shared = {
             k: x for k, x in self.parallel.items() if k in request.options.keys() - request.given
         }
+        self.summary.results.pop(self._current, None)  # a refusal leaves no earlier one's result
         result = request.replace(**shared).run(self.store, watch=self.watch)
         if not (result.reused or quiet):
             self.warn(*(each for each in result.notices if each.severity > Severity.NOTE))

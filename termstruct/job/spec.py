@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from termstruct import names, steps
 from termstruct.codes import Code
 from termstruct.db.store import find_market
-from termstruct.errors import InputError, choose, suggestion
+from termstruct.errors import InputError, UsageError, choose, suggestion
 from termstruct.ingest.download.sources import SOURCES
 from termstruct.notices import KEYS, as_notice, class_name, key_of, worded
 from termstruct.steps import values as v
@@ -310,7 +310,8 @@ class _Reader:
             usual |= {"level": max(risk.request.levels)} if "levels" in risk.request.given else {}
         plan("backtest", "backtest", risk or book, periods=_BASEL_PERIODS, **usual)
         if "explain" in self.content and "file" not in book.request.given:
-            self._note("", "[explain] needs the same book on both days. Give [portfolio] a file.")
+            words = "[explain] needs the same book on both days. Give [portfolio] a file."
+            self._note("", UsageError(words))
         else:
             plan("explain", "explain", book)
         return found
