@@ -1,5 +1,6 @@
 """Proxies and certificates. Every server and proxy here is this test's own, on 127.0.0.1."""
 
+import gc
 import shutil
 import socketserver
 import ssl
@@ -99,6 +100,7 @@ def test_a_broken_proxy_fails_one_step_and_keeps_its_password(
     with serving(socketserver.TCPServer(("127.0.0.1", 0), Babble)) as port:
         monkeypatch.setenv("all_proxy", f"{scheme}://me:secret@127.0.0.1:{port}")
         failed, loaded = cli.json("run", tmp_path / "job.toml", status=3)["steps"]
+    gc.collect()  # httpcore leaves a failed handshake's socket open, to warn in a later test
     assert (failed["status"], loaded["status"]) == ("failed", "done")
     assert "the proxy" in failed["detail"].lower() and "secret" not in failed["detail"]
 
