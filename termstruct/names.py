@@ -113,6 +113,7 @@ RISK_METHODS = ("filtered", "historical", "model")
 WINDOW, DECAY = 1250, 0.97
 """The moves that scenarios come from, and the weight of the day before in a variance forecast."""
 RISK_LEVELS, RISK_PATHS, BACKTEST_PATHS, OPTION_PATHS = (0.95, 0.99), 20_000, 5000, 20_000
+BASEL_PERIODS = 250
 ZONES = ("green", "yellow", "red")
 MEASURES = ("curve", "risk-premium", "history")
 BACKTEST_MODELS = ("hull-white", "g2", "afns", "afns-correlated", "dynamic-nelson-siegel")

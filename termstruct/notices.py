@@ -220,9 +220,8 @@ def clause(message: Part) -> Notice:
 def joined(separator: str, parts: Iterable[Part]) -> Notice:
     """``separator.join``, for parts. The result has the code of the first."""
     items = list(parts)
-    first = items[0] if items else ""
     pieces = [piece for part in items[1:] for piece in (separator, part)]
-    return framed("", Notice(Code.CAUTION, first) if isinstance(first, Use) else first, *pieces)
+    return framed("", items[0] if items else "", *pieces)
 
 
 def retold(message: Part, severity: Severity) -> Notice:
@@ -255,6 +254,11 @@ def with_code(messages: Iterable[str], *codes: Code) -> list[Notice]:
 def without_code(messages: Iterable[str], *codes: Code) -> list[str]:
     """The others."""
     return [each for each in messages if not (isinstance(each, Notice) and each.code in codes)]
+
+
+def without_notes(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """Those of some notices that are warnings, or worse."""
+    return tuple(each for each in notices if each.severity > Severity.NOTE)
 
 
 def notice_record(message: str) -> object:

@@ -1,4 +1,4 @@
-"""The record of each load, and of what a job's slower steps last worked from."""
+"""The record of each load, and what tells a job that a store has news."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from termstruct import __version__
 from termstruct.db import tables
 from termstruct.db.connection import Database
 from termstruct.db.merge import Merged
-from termstruct.db.reads import latest_run
+from termstruct.db.reads import CURRENT, latest_run
 from termstruct.db.tables import curves
 from termstruct.plain import plain
 
@@ -84,9 +84,8 @@ class JobSteps:
 
     def curve_ids(self, market: str, label: str) -> list[int]:
         """The ids of a label's current curves, which change whenever any is added or refitted."""
-        query = select(curves.c.id).filter_by(market=market, superseded=False, status="ok")
-        query = query.filter_by(label=label).order_by(curves.c.id)
-        return list(self._db.execute(query).scalars())
+        query = select(curves.c.id).where(CURRENT).filter_by(market=market, label=label)
+        return list(self._db.execute(query.order_by(curves.c.id)).scalars())
 
     def progress(self) -> list[tuple[int, int | None]]:
         """The count and the last id of each kind of load and result: any news changes one."""

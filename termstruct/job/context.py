@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from termstruct.codes import Code, Severity
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.errors import TermstructError
 from termstruct.job.spec import Job, Planned
 from termstruct.job.summary import FAILED, SKIPPED, WAITING, JobSummary, Outcome, Step
-from termstruct.notices import Command, KeyVoice, Notice, Part, as_notice, worded
+from termstruct.notices import Command, KeyVoice, Notice, Part, as_notice, without_notes, worded
 from termstruct.steps.book.requests import ChoosesModel
 from termstruct.steps.request import Request
 from termstruct.steps.result import StepResult
@@ -99,7 +99,7 @@ class Run:
         self.summary.results.pop(self._current, None)  # a refusal leaves no earlier one's result
         result = request.replace(**shared).run(self.store, watch=self.watch)
         if not (result.reused or quiet):
-            self.warn(*(each for each in result.notices if each.severity > Severity.NOTE))
+            self.warn(*without_notes(result.notices))
         assert isinstance(result, kind)
         self.summary.results[self._current] = result
         self.summary.settings.update(result.settings)

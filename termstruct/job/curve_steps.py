@@ -7,7 +7,7 @@ from termstruct.errors import counted, listing
 from termstruct.job.context import Run
 from termstruct.job.spec import Files
 from termstruct.job.summary import DONE, FAILED, PARTLY_DONE, UP_TO_DATE, Outcome
-from termstruct.notices import Command, Notice, framed
+from termstruct.notices import Command, Notice, framed, without_notes
 from termstruct.steps.common import CurveMethod
 from termstruct.steps.curves.alerts import age_alerts, day_alerts
 from termstruct.steps.curves.curve import DerivedSeries
@@ -39,7 +39,7 @@ def _fitted(run: Run, request: Fit) -> Fitted:
     job = run.job
     request = request.replace(market=job.market, start=job.fit.start, end=job.fit.end)
     result = run.do(request._in_full(), Fitted, quiet=True)
-    told = (each for each in result.notices if each.severity > Severity.NOTE)
+    told = without_notes(result.notices)
     run.warn(*(each for each in told if each not in result.day_notices))
     return result
 

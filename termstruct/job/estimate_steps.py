@@ -1,10 +1,10 @@
 """A job's estimates: of a series, of the curves' history, and of swaption quotes."""
 
-from termstruct.codes import Code, Severity
+from termstruct.codes import Code
 from termstruct.errors import FitError, InputError
 from termstruct.job.context import Run
 from termstruct.job.summary import DONE, FAILED, UP_TO_DATE, WAITING, Outcome
-from termstruct.notices import Notice, framed
+from termstruct.notices import Notice, framed, without_notes
 from termstruct.steps.estimates.requests import Calibrate, Estimate, Panel
 from termstruct.steps.estimates.stored import Estimated
 from termstruct.steps.request import Request
@@ -54,7 +54,7 @@ def _outcome(run: Run, request: Request) -> Outcome:
     result = run.do(request, Estimated, quiet=True)
     found = result.estimate
     if not result.reused:
-        told = (each for each in result.notices if each.severity > Severity.NOTE)
+        told = without_notes(result.notices)
         run.warn(*(framed(f"Estimate {found.id}: ", each) for each in told))
     detail = f"{found.model_name} by {found.method}, stored as estimate {found.id}"
     if not found.converged:

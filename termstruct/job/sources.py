@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from termstruct.codes import Code, Severity
+from termstruct.codes import Code
 from termstruct.db.merge import NEWS
 from termstruct.db.statements import Statements
 from termstruct.errors import InputError
@@ -25,7 +25,7 @@ from termstruct.job.summary import (
     Outcome,
 )
 from termstruct.names import DEFAULT_LABEL
-from termstruct.notices import Command, Notice, joined, without_code
+from termstruct.notices import Command, Notice, joined, without_code, without_notes
 from termstruct.steps.curves.published import make_curves
 from termstruct.steps.load.fetch import Fetched
 from termstruct.steps.load.layouts import laid_out
@@ -41,7 +41,7 @@ def download(run: Run, source: Fetch) -> Outcome:
     fetched = run.do(source, Fetched, quiet=True)  # missing days fail the step, and do not warn too
     if fetched.silence:
         return FAILED, fetched.silence
-    doubts = (each for each in fetched.notices if each.severity > Severity.NOTE)
+    doubts = without_notes(fetched.notices)
     run.warn(*without_code(doubts, Code.DOWNLOAD_INCOMPLETE))
     status, detail = _outcome(fetched.counts)
     return (FAILED, joined("\n", [fetched.error, detail])) if fetched.error else (status, detail)

@@ -58,7 +58,6 @@ ESTIMATE_TABLES: dict[str, tuple[type[Any], tuple[str, ...]]] = {
 """The same for a ``[[source]]`` and an ``[[estimate]]``, by the key that says which it is."""
 _LISTS = ("source", "estimate", "step")
 _OTHER_MODELS = {"panel": names.PANEL_MODELS, "calibrate": names.CALIBRATED_MODELS}
-_BASEL_PERIODS = 250
 _LIMIT = v.number(ge=0, infinite=True)
 
 
@@ -308,7 +307,7 @@ class _Reader:
         if (risk := found.get("risk")) and isinstance(risk.request, Risk):
             usual = given_of(risk.request, Scenarios) | {"method": risk.request.method}
             usual |= {"level": max(risk.request.levels)} if "levels" in risk.request.given else {}
-        plan("backtest", "backtest", risk or book, periods=_BASEL_PERIODS, **usual)
+        plan("backtest", "backtest", risk or book, periods=names.BASEL_PERIODS, **usual)
         if "explain" in self.content and "file" not in book.request.given:
             words = "[explain] needs the same book on both days. Give [portfolio] a file."
             self._note("", UsageError(words))

@@ -9,6 +9,7 @@ from termstruct.display import Result
 from termstruct.errors import counted
 from termstruct.estimation.estimator import TestResult
 from termstruct.markets.dates import as_date
+from termstruct.names import BASEL_PERIODS
 from termstruct.plain import plain
 from termstruct.risk import coverage
 
@@ -72,7 +73,7 @@ class Backtest(Result):
     @property
     def zone(self) -> str:
         """The Basel zone of the latest 250 periods: ``green``, ``yellow`` or ``red``."""
-        recent = self.table["breach"].iloc[-coverage.BASEL_PERIODS :]
+        recent = self.table["breach"].iloc[-BASEL_PERIODS:]
         return coverage.basel_zone(int(recent.sum()), len(recent), self.level)
 
     @property
@@ -98,7 +99,7 @@ class Backtest(Result):
 def backtest_record(tested: Backtest) -> dict[str, object]:
     """A backtest's figures as the command line prints them."""
     table = tested.table
-    recent = table["breach"].iloc[-coverage.BASEL_PERIODS :]
+    recent = table["breach"].iloc[-BASEL_PERIODS:]
     return {
         "method": tested.method,
         "level": tested.level,

@@ -8,8 +8,6 @@ from termstruct.arrays import BoolArray, FloatArray
 from termstruct.estimation.estimator import TestResult
 from termstruct.names import ZONES
 
-BASEL_PERIODS = 250
-
 _SIMULATIONS = 4000
 
 

@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from termstruct.codes import Code, Severity
+from termstruct.codes import Code
 from termstruct.errors import TermstructWarning, choose
-from termstruct.notices import Notice, Part, as_notice
+from termstruct.notices import Notice, Part, as_notice, without_notes
 
 if TYPE_CHECKING:
     from termstruct.db import Store
@@ -103,7 +103,7 @@ class Workspace:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """The notices so far that are more than notes."""
-        return tuple(each for each in self.notices if each.severity > Severity.NOTE)
+        return without_notes(self.notices)
 
     @contextmanager
     def listening(self) -> Iterator[None]:

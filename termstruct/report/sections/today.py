@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from termstruct.db.risk_results import Kind
 from termstruct.errors import counted
+from termstruct.names import BASEL_PERIODS
 from termstruct.notices import worded
 from termstruct.report.columns import Column, fixed
 from termstruct.report.content import Block, Section, Table, Text, Tile, Tiles, charted
@@ -13,7 +14,6 @@ from termstruct.report.figures.curves import changes
 from termstruct.report.sections.curve import rates_table
 from termstruct.report.sections.risk import backtest_table, causes_table, horizon
 from termstruct.risk.backtest_result import Backtest
-from termstruct.risk.coverage import BASEL_PERIODS
 
 # These three keep the page to one sheet of A4 or Letter.
 _MOST_ALERTS = 4

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from termstruct.codes import Code, Severity
+from termstruct.codes import Code
 from termstruct.db import Store
 from termstruct.db.sources import Memory
 from termstruct.errors import DownloadError, InputError, choose, listing
@@ -19,7 +19,7 @@ from termstruct.ingest.download.proxies import UnreachableError
 from termstruct.ingest.download.replies import Downloader
 from termstruct.ingest.download.sources import SOURCES, Request, Service
 from termstruct.markets.conventions import open_days
-from termstruct.notices import Notice, Use
+from termstruct.notices import Notice, Use, without_notes
 from termstruct.parallel import Progress
 from termstruct.report.records import Records
 from termstruct.steps.load.load import Loaded
@@ -180,7 +180,7 @@ class _Feed:
     def _stored(self, request: Request, reply: Watched) -> Loaded:
         """Load a reply. How it was read is the same each time, so only warnings are passed on."""
         loaded = self._load(request, reply).run(self.store)
-        self.space.tell(*(each for each in loaded.notices if each.severity > Severity.NOTE))
+        self.space.tell(*without_notes(loaded.notices))
         assert isinstance(loaded, Loaded)
         return loaded
 
